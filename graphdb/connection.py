@@ -1,0 +1,137 @@
+"""A connection to Neo4j that moves data as columns, which is many times faster than rows."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import neo4j
+import polars as pl
+from neo4j import exceptions
+
+from graphdb.errors import GraphError
+
+BATCH_ROWS = 20_000
+OLDEST_NEO4J = (5, 26)
+TIME = pl.Datetime("us", "UTC")
+
+
+@dataclass(frozen=True)
+class Address:
+    uri: str
+    username: str
+    password: str = field(repr=False)
+    database: str | None = None
+
+    @property
+    def place(self) -> str:
+        """The URI without any credentials in it, for messages."""
+        return re.sub(r"(^|//)[^/].*@", r"\1", self.uri)
+
+    def driver(self) -> neo4j.Driver:
+        return neo4j.GraphDatabase.driver(
+            self.uri,
+            auth=(self.username, self.password),
+            notifications_min_severity="OFF",
+            connection_timeout=10,
+            connection_acquisition_timeout=20,
+            liveness_check_timeout=30,
+            telemetry_disabled=True,
+        )
+
+
+class Graph:
+    def __init__(self, address: Address, driver: neo4j.Driver) -> None:
+        self.address = address
+        self.driver = driver
+
+    @contextmanager
+    def session(self, **options: Any) -> Iterator[neo4j.Session]:
+        with (
+            _explained(self.address),
+            self.driver.session(database=self.address.database, **options) as session,
+        ):
+            yield session
+
+    def run(self, cypher: str, **parameters: Any) -> list[dict[str, Any]]:
+        with self.session() as session:
+            return [dict(record) for record in session.run(cypher, parameters)]
+
+    def read(self, cypher: str, schema: Mapping[str, Any], **parameters: Any) -> pl.DataFrame:
+        """Run a query that returns one list for each column."""
+        [columns] = self.run(cypher, **parameters)
+        return pl.DataFrame(columns, schema=schema)
+
+    def write(self, cypher: str, rows: pl.DataFrame, **parameters: Any) -> None:
+        """Run `cypher` for each row number `i`, with each column as a list parameter.
+
+        Times arrive as microseconds: see `from_micros`.
+        """
+        rows = rows.with_columns(pl.col(TIME).dt.epoch("us")).fill_nan(None)
+        for batch in rows.iter_slices(BATCH_ROWS):
+            columns = batch.to_dict(as_series=False)
+            self.run(f"UNWIND range(0, {len(batch) - 1}) AS i {cypher}", **columns, **parameters)
+
+
+def from_micros(value: str) -> str:
+    """Cypher for the datetime of a count of microseconds, or null."""
+    return (
+        f"CASE WHEN {value} IS NOT NULL "
+        f"THEN datetime.fromEpoch({value} / 1000000, {value} % 1000000 * 1000) END"
+    )
+
+
+def to_micros(value: str) -> str:
+    """Cypher for the microseconds of a time, or null. Other programs also write dates and text."""
+    return (
+        f"[t IN [CASE WHEN {value} IS :: DATE NOT NULL THEN datetime({{date: {value}}}) "
+        f"ELSE datetime({value}) END] | t.epochSeconds * 1000000 + t.microsecond][0]"
+    )
+
+
+@contextmanager
+def connect(address: Address) -> Iterator[Graph]:
+    with _explained(address):
+        driver = address.driver()
+    with driver:
+        graph = Graph(address, driver)
+        _check_version(graph)
+        yield graph
+
+
+def _check_version(graph: Graph) -> None:
+    version = graph.run("CALL dbms.components() YIELD versions RETURN versions[0] AS v")[0]["v"]
+    if tuple(int(part) for part in re.findall(r"\d+", version)[:2]) < OLDEST_NEO4J:
+        raise GraphError(
+            f"The server at {graph.address.place} is Neo4j {version}; tipoff needs 5.26 or later.\n"
+            "Upgrade it, or unset NEO4J_URI to use the embedded server."
+        )
+
+
+@contextmanager
+def _explained(address: Address) -> Iterator[None]:
+    try:
+        yield
+    except exceptions.AuthError:
+        raise GraphError(
+            f'Neo4j at {address.place} refused the password of "{address.username}".\n'
+            "Check NEO4J_USERNAME and NEO4J_PASSWORD."
+        ) from None
+    except exceptions.ConfigurationError:
+        raise GraphError(
+            f'"{address.place}" is not the address of a Neo4j server.\n'
+            "Write NEO4J_URI as bolt://host:7687, with the password in NEO4J_PASSWORD."
+        ) from None
+    except (exceptions.DriverError, OSError) as error:
+        raise GraphError(
+            f"No answer from Neo4j at {address.place}.\n"
+            "Check that it is running (and NEO4J_URI, if you set it), then try again."
+        ) from error
+    except exceptions.Neo4jError as error:
+        if error.code == "Neo.ClientError.Database.DatabaseNotFound":
+            raise GraphError(
+                f'Neo4j at {address.place} has no database "{address.database}".\n'
+                "Check NEO4J_DATABASE."
+            ) from None
+        raise GraphError(f"Neo4j at {address.place} reported: {error.message}") from error

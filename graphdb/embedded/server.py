@@ -1,0 +1,111 @@
+"""One server shared by all the commands of a workspace.
+
+Each command holds a lease, which is a file lock: the system drops it when the command dies.
+The last one out stops the server, unless it was started to be kept.
+"""
+
+import logging
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from graphdb.connection import Address
+from graphdb.embedded import bulk, jars, process
+from graphdb.embedded.home import Home
+
+log = logging.getLogger(__name__)
+
+
+class EmbeddedServer:
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        jar_folder: Path | None = None,
+        maven_mirror: str | None = None,
+        heap_mib: int | None = None,
+    ) -> None:
+        self.home = Home(folder.resolve(), (jar_folder or jars.cache_folder()).resolve(), heap_mib)
+        self._mirror = maven_mirror
+        self._leases = self.home.path / "leases"
+        self._keep = self.home.path / "keep-running"
+
+    @property
+    def is_running(self) -> bool:
+        return process.find(self.home) is not None
+
+    @contextmanager
+    def lease(self) -> Iterator[Address]:
+        """Use the server, starting it if need be."""
+        lease = FileLock(self._leases / f"{uuid.uuid4().hex}.lock", thread_local=False)
+        try:
+            with self._control():
+                lease.acquire()
+                self._ensure_running()
+            yield self.home.address
+        finally:
+            with self._control():
+                lease.release()
+                self._stop_if_unused()
+
+    def start(self) -> Address:
+        """Start the server, and keep it up until `stop`."""
+        with self.lease() as address:
+            self._keep.touch()
+            return address
+
+    def stop(self) -> None:
+        """Stop it now or, if commands are using it, when the last of them ends."""
+        with self._control():
+            self._keep.unlink(missing_ok=True)
+            self._stop_if_unused()
+
+    def import_if_empty(self, user_ids: pl.Series, contacts: pl.DataFrame) -> bool:
+        """Build the store by bulk import, unless there is one already."""
+        with self._control():
+            if self.home.has_store:
+                return False
+            self._fetch_jars()
+            log.info(f"Importing {len(user_ids):,} users and {len(contacts):,} contacts")
+            with self.home.new_store() as scratch:
+                self.home.admin(scratch, *bulk.prepare(scratch, user_ids, contacts))
+            return True
+
+    def _control(self) -> FileLock:
+        self.home.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._leases.mkdir(exist_ok=True)
+        return FileLock(self.home.path / "control.lock")
+
+    def _fetch_jars(self) -> None:
+        jars.fetch(jars.locked_jars(), self.home.jars, self._mirror)
+
+    def _ensure_running(self) -> None:
+        running = process.find(self.home)
+        if running is None:
+            self._keep.unlink(missing_ok=True)
+            self._fetch_jars()
+            if not self.home.has_store:
+                with self.home.new_store():
+                    log.info("Creating an empty graph")
+            running = process.launch(self.home)
+        process.wait_until_ready(self.home, running)
+
+    def _stop_if_unused(self) -> None:
+        in_use = [file for file in self._leases.iterdir() if _is_held(file)]
+        if not in_use and not self._keep.exists() and (running := process.find(self.home)):
+            process.stop(running)
+
+
+def _is_held(lease: Path) -> bool:
+    """Also clears a lease that nobody holds."""
+    try:
+        with FileLock(lease, timeout=0):
+            pass
+    except Timeout:
+        return True
+    lease.unlink(missing_ok=True)
+    return False

@@ -1,0 +1,103 @@
+"""Whole-graph measures of one snapshot, from GDS.
+
+A snapshot is projected from its list of contacts, not from the store. What GDS sees is then
+exactly what the caller fingerprinted, in an order that does not depend on how it was loaded.
+"""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from graphdb.connection import Graph
+from graphdb.errors import GraphError
+from graphdb.triangles import directed_clustering
+
+DAMPING = 0.85
+# GDS stops after 20 rounds by default, well short of convergence.
+PAGERANK = {"dampingFactor": DAMPING, "maxIterations": 500, "tolerance": 1e-7}
+LEIDEN = {"randomSeed": 0}
+
+Nodes = NDArray[np.int64]
+
+
+def measure(graph: Graph, source: Nodes, target: Nodes, size: int, owner: str) -> pl.DataFrame:
+    """One row for each of `size` nodes, given distinct contacts that touch them all."""
+    with project_contacts(graph, source, target, size, owner) as projection:
+        return pl.DataFrame(
+            {
+                "pagerank": projection.stream("pageRank", "score", "REVERSED", PAGERANK),
+                "clustering": projection.stream(
+                    "localClusteringCoefficient", "localClusteringCoefficient", "LINKED", {}
+                ),
+                "directed_clustering": directed_clustering(source, target, size),
+                "community": projection.stream("leiden", "communityId", "LINKED", LEIDEN),
+            }
+        )
+
+
+@dataclass(frozen=True)
+class Projection:
+    graph: Graph
+    name: str
+
+    def stream(self, algorithm: str, field: str, links: str, options: dict[str, Any]) -> pl.Series:
+        """An algorithm's result, in the order of the nodes. One thread makes it repeatable."""
+        [columns] = self.graph.run(
+            f"CALL gds.{algorithm}.stream($name, $options) YIELD nodeId, {field} "
+            f"RETURN collect(nodeId) AS node, collect({field}) AS value",
+            name=self.name,
+            options={**options, "relationshipTypes": [links], "concurrency": 1},
+        )
+        return pl.DataFrame(columns).sort("node")["value"]
+
+
+@contextmanager
+def project_contacts(
+    graph: Graph, source: Nodes, target: Nodes, size: int, owner: str
+) -> Iterator[Projection]:
+    """Contacts as `REVERSED`, and as `LINKED` with directions ignored."""
+    name = f"tipoff-{owner}-{uuid.uuid4().hex}"
+    try:
+        graph.run(
+            """UNWIND $pairs AS pair
+            WITH gds.graph.project($name, pair % $size, pair / $size,
+                {relationshipType: 'REVERSED'}, {readConcurrency: 1}) AS projection
+            RETURN projection.nodeCount""",
+            name=name,
+            pairs=(source * size + target).tolist(),
+            size=size,
+        )
+        graph.run(
+            """CALL gds.graph.relationships.toUndirected($name, {relationshipType: 'REVERSED',
+                mutateRelationshipType: 'LINKED', aggregation: 'SINGLE', concurrency: 1})
+            YIELD relationshipsWritten RETURN relationshipsWritten""",
+            name=name,
+        )
+        yield Projection(graph, name)
+    finally:
+        with suppress(GraphError):  # a dead server has dropped it already
+            graph.run("CALL gds.graph.drop($name, false) YIELD graphName RETURN 1", name=name)
+
+
+def drop_projections(graph: Graph, owner: str) -> None:
+    """Projections outlive their client, so a killed run leaves its own behind."""
+    graph.run(
+        """CALL gds.graph.list() YIELD graphName AS name WHERE name STARTS WITH $prefix
+        CALL gds.graph.drop(name, false) YIELD graphName RETURN count(*)""",
+        prefix=f"tipoff-{owner}-",
+    )
+
+
+def require_gds(graph: Graph) -> None:
+    if not graph.run("SHOW PROCEDURES YIELD name WHERE name = 'gds.pageRank.stream'"):
+        raise GraphError(
+            f"Neo4j at {graph.address.place} does not have the Graph Data Science (GDS) plugin.\n"
+            "Install GDS 2.13 or later there and allow its procedures (gds.*), "
+            "or unset NEO4J_URI to use the embedded server."
+        )

@@ -1,0 +1,68 @@
+"""Reading and writing `User` nodes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from graphdb.connection import TIME, Graph, from_micros, to_micros
+from graphdb.errors import GraphError
+
+CASTS = {pl.String: "toStringOrNull", pl.Float64: "toFloatOrNull", pl.Boolean: "toBooleanOrNull"}
+
+
+def create(graph: Graph, user_ids: pl.Series) -> None:
+    graph.write("MERGE (:User {id: $id[i]})", user_ids.to_frame("id"))
+
+
+def update(graph: Graph, rows: pl.DataFrame) -> None:
+    """Set each column but `user_id` as the property of that name. A null removes it."""
+    values = rows.drop("user_id")
+    assignments = [
+        f"u[$names[{n}]] = " + (from_micros(f"$c{n}[i]") if dtype == TIME else f"$c{n}[i]")
+        for n, dtype in enumerate(values.dtypes)
+    ]
+    columns = {f"c{n}": column for n, column in enumerate(values)}
+    graph.write(
+        f"MATCH (u:User {{id: $id[i]}}) SET {', '.join(assignments)}",
+        pl.DataFrame({"id": rows["user_id"], **columns}),
+        names=values.columns,
+    )
+
+
+def read(graph: Graph, properties: Mapping[str, Any]) -> pl.DataFrame:
+    """Every user's `user_id` and these properties, in no particular order."""
+    values = [_as(dtype, f"u[$names[{n}]]") for n, dtype in enumerate(properties.values())]
+    # collect() drops nulls, so gaps are kept inside rows and the rows are turned into columns.
+    columns = (f"[row IN rows | row[{n}]] AS c{n}" for n in range(len(values) + 1))
+    [found] = graph.run(
+        "MATCH (u:User) WHERE u.id IS NOT NULL "
+        f"WITH collect([{', '.join(['toString(u.id)', *values])}]) AS rows "
+        f"RETURN {', '.join(columns)}",
+        names=list(properties),
+    )
+    schema = {"user_id": pl.String, **properties}
+    users = pl.DataFrame(dict(zip(schema, found.values(), strict=True)), schema=schema)
+    _refuse_twins(users["user_id"])
+    return users
+
+
+def delete_unused(graph: Graph, user_ids: pl.Series) -> None:
+    """Delete those of these users that have no contact, label or verdict."""
+    graph.write(
+        "MATCH (u:User {id: $id[i]}) WHERE u.label IS NULL AND NOT (u)--() DELETE u",
+        user_ids.to_frame("id"),
+    )
+
+
+def _as(dtype: Any, value: str) -> str:
+    return to_micros(value) if dtype == TIME else f"{CASTS.get(dtype.base_type(), '')}({value})"
+
+
+def _refuse_twins(user_ids: pl.Series) -> None:
+    twins = user_ids.filter(user_ids.is_duplicated())
+    if len(twins):
+        raise GraphError(
+            f'The graph has two users with the id "{twins[0]}", perhaps one as a number.\n'
+            "Ids are text: merge the two nodes, then run the command again."
+        )
