@@ -1,0 +1,50 @@
+"""The input tables and their columns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+PROFILE = "profile_"
+"""The prefix of a profile column, in the stored tables and on the nodes alike."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["text", "time", "number", "days", "choice"] = "text"
+    required: bool = False
+    choices: tuple[str, ...] = ()
+    default: str | None = None
+
+
+TABLES = {
+    "users": (
+        Column("user_id", required=True),
+        Column("created_at", "time"),
+        Column("email"),
+        Column("username"),
+        Column("ip"),
+        Column("password_commonality", "number"),
+    ),
+    "contacts": (
+        Column("source", required=True),
+        Column("target", required=True),
+        Column("time", "time"),
+        Column("action", "choice", choices=("add", "delete"), default="add"),
+        Column("event_id"),
+    ),
+    "activity": (
+        Column("user_id", required=True),
+        Column("time", "time", required=True),
+        Column("activity", required=True),
+        Column("days", "days"),
+        Column("event_id"),
+    ),
+    "labels": (
+        Column("user_id", required=True),
+        Column("label", "choice", required=True, choices=("fraud", "normal")),
+        Column("fraud_type"),
+        Column("labeled_at", "time"),
+    ),
+}
+EVENT_TABLES = ("contacts", "activity")
+ID_COLUMNS = ("user_id", "source", "target")

@@ -1,0 +1,99 @@
+"""Settings: `tipoff.toml` in the workspace, overridden by `TIPOFF_*` variables."""
+
+import difflib
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic_settings import (
+    BaseSettings,
+    EnvSettingsSource,
+    NoDecode,
+    SettingsConfigDict,
+)
+
+from tipoff.errors import InputError
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+Positive = Annotated[int, Field(gt=0)]
+
+
+class Settings(BaseSettings):
+    """Each setting is described in docs/settings.md."""
+
+    model_config = SettingsConfigDict(env_prefix="TIPOFF_", env_ignore_empty=True, frozen=True)
+
+    timezone: str = "UTC"
+    unlisted: Literal["normal", "unknown"] | None = None
+    label_delay_days: Annotated[int, Field(ge=0)] | None = None
+    exclude_columns: Annotated[tuple[str, ...], NoDecode] = ()
+
+    horizons: Annotated[tuple[Positive, ...], NoDecode, Field(min_length=1)] = (7, 30, 60, 120)
+    snapshot_days: Positive = 30
+    exclude_families: Annotated[tuple[str, ...], NoDecode] = ()
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+
+    base_rate: Share | None = None
+    false_positive_budget: Share = 0.05
+    target_precision: Share | None = None
+    review_capacity: Positive | None = None
+
+    query_seconds: Annotated[float, Field(gt=0)] = 60
+    query_rows: Positive = 100_000
+
+    neo4j_heap_mib: Positive | None = None
+    maven_mirror: SecretStr | None = None
+    jar_folder: Path | None = None
+
+    @field_validator("horizons", "exclude_columns", "exclude_families", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        """A variable gives a list as `7,30` or as `[7, 30]`."""
+        if isinstance(value, str):
+            return [item.strip(" \"'") for item in value.strip("[]").split(",") if item.strip()]
+        return [value] if isinstance(value, int) else value
+
+    @field_validator("horizons")
+    @classmethod
+    def _in_order(cls, days: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(days)))
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (KeyError, OSError, ValueError):
+            raise ValueError("give a zone such as Europe/Tallinn") from None
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if self.target_precision and self.review_capacity:
+            raise ValueError("set target_precision or review_capacity, not both")
+        return self
+
+
+def read_settings(file: Path) -> Settings:
+    try:
+        stored = tomllib.loads(file.read_text(encoding="utf-8-sig")) if file.exists() else {}
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{file} is not valid TOML: {error}.\nCorrect it.") from None
+    try:
+        return Settings(**stored | EnvSettingsSource(Settings)())
+    except ValidationError as error:
+        raise InputError(_explain(error, file)) from None
+
+
+def _explain(error: ValidationError, file: Path) -> str:
+    problem = error.errors()[0]
+    name = str(problem["loc"][0]) if problem["loc"] else "settings"
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(name, Settings.model_fields, n=1)
+        hint = f'Did you mean "{close[0]}"?' if close else "docs/settings.md lists them."
+        return f'{file}: there is no setting "{name}". {hint}'
+    variable = f"TIPOFF_{name.upper()}"
+    place = variable if variable in os.environ else f"{file}, {name}"
+    return f"{place}: {problem['msg'].removeprefix('Value error, ')}."

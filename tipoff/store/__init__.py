@@ -1,0 +1,1 @@
+"""What a workspace keeps: its folder, its logs of loaded rows, and their way into the graph."""

@@ -1,0 +1,108 @@
+"""The workspace's folder: its layout, its format version and its one writer."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import tomlkit
+from filelock import FileLock, Timeout
+
+from tipoff.errors import InputError, TipoffError
+
+FORMAT_VERSION = 1
+HARMLESS = {"tipoff.toml", "lost+found"}
+SETTINGS_HEADER = (
+    "# Settings of this workspace: see docs/settings.md. TIPOFF_* variables override.\n"
+)
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.settings = path / "tipoff.toml"
+        self.neo4j = path / "neo4j"
+        self.logs = path / "logs"
+        self.snapshots = path / "snapshots"
+        self.models = path / "models"
+        self.scores = path / "scores"
+        self.evaluation = path / "evaluation.json"
+        self._marker = path / "workspace.json"
+        self._writer = FileLock(path / "writer.lock", timeout=0)
+        self._check()
+
+    @property
+    def exists(self) -> bool:
+        return self._marker.exists()
+
+    def create(self) -> None:
+        if self.exists:
+            return
+        self.path.mkdir(parents=True, exist_ok=True)
+        self.path.chmod(0o700)
+        write_whole(self._marker, json.dumps({"format_version": FORMAT_VERSION}))
+        (self.path / ".gitignore").write_text("*\n")
+        if not self.settings.exists():
+            self.settings.write_text(SETTINGS_HEADER)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        self.create()
+        try:
+            held = self._writer.acquire()
+        except Timeout:
+            raise TipoffError(
+                f"Another command is loading, training or scoring in {self.path}.\n"
+                "Run this one again when it has finished."
+            ) from None
+        with held:
+            yield
+
+    def store_setting(self, name: str, value: str | None) -> None:
+        """Change one setting, keeping the user's comments. None removes it."""
+        old = self.settings.read_text(encoding="utf-8-sig") if self.settings.exists() else ""
+        document = tomlkit.parse(old)
+        document.pop(name, None)
+        if value is not None:
+            document[name] = value
+        write_whole(self.settings, tomlkit.dumps(document))
+
+    def _check(self) -> None:
+        if self.exists:
+            try:
+                version = int(json.loads(self._marker.read_text())["format_version"])
+            except (ValueError, LookupError, TypeError):
+                raise TipoffError(
+                    f"{self._marker} is damaged.\nRestore it from a backup."
+                ) from None
+            if version > FORMAT_VERSION:
+                raise TipoffError(
+                    f"The workspace {self.path} has format version {version}, and this tipoff reads "
+                    f"up to {FORMAT_VERSION}.\nNothing was changed. Upgrade tipoff to open it."
+                )
+        elif self.path.is_file() or {file.name for file in self.path.glob("[!.]*")} - HARMLESS:
+            raise InputError(
+                f"{self.path} holds other files, and is not a tipoff workspace.\n"
+                "Give --workspace a new or empty folder."
+            )
+
+
+@contextmanager
+def whole_file(file: Path) -> Iterator[Path]:
+    """Write to the path given; `file` then changes all at once, or not at all."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_name(f".{file.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        yield draft
+        with draft.open("r+b") as written:
+            os.fsync(written.fileno())
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_whole(file: Path, text: str) -> None:
+    with whole_file(file) as draft:
+        draft.write_text(text, encoding="utf-8")

@@ -1,0 +1,105 @@
+"""Every row that was ever loaded, as one Parquet part for each table and load.
+
+A load happens when the manifest that names its parts is written. The graph follows from there.
+"""
+
+import uuid
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import polars as pl
+from pydantic import BaseModel, Field
+
+from tipoff.clock import TIME
+from tipoff.inputs.tables import PROFILE
+from tipoff.store.folder import whole_file, write_whole
+
+IDENTITY = {"event_id": pl.String, "occurrence": pl.Int64}
+SCHEMAS = {
+    # Users and labels have a row for each version. Users also have the columns that came.
+    "users": pl.Schema({"user_id": pl.String, "valid_after": TIME, "created_at": TIME}),
+    "labels": pl.Schema(
+        {"user_id": pl.String, "label": pl.String, "fraud_type": pl.String, "labeled_at": TIME}
+    ),
+    "contacts": pl.Schema(
+        {"source": pl.String, "target": pl.String, "time": TIME, "action": pl.String, **IDENTITY}
+    ),
+    "activity": pl.Schema(
+        {"user_id": pl.String, "time": TIME, "activity": pl.String, "days": pl.Int64, **IDENTITY}
+    ),
+}
+
+
+class Manifest(BaseModel):
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex[:16])
+    load: int = 0
+    parts: dict[str, list[int]] = {}
+    replaced: dict[str, list[int]] = {}
+    """Parts that `--replace` swapped out, kept until the graph is rid of them too."""
+    demo: bool = False
+
+
+class Logs:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._file = folder / "manifest.json"
+        stored = self._file.read_text() if self._file.exists() else "{}"
+        self.manifest = Manifest.model_validate_json(stored)
+
+    def has(self, table: str) -> bool:
+        return bool(self.manifest.parts.get(table))
+
+    def read(self, table: str, after: int = 0) -> pl.DataFrame:
+        """The rows of the loads after this one, oldest first."""
+        return self._read(table, [n for n in self.manifest.parts.get(table, []) if n > after])
+
+    def latest(self, table: str, after: int = 0) -> pl.DataFrame:
+        """Each user's newest version."""
+        return self.read(table, after).unique("user_id", keep="last", maintain_order=True)
+
+    def replaced(self, table: str) -> pl.DataFrame:
+        return self._read(table, self.manifest.replaced.get(table, []))
+
+    def profile_types(self) -> dict[str, pl.DataType]:
+        parts = (self._part("users", load) for load in self.manifest.parts.get("users", []))
+        columns = (column for part in parts for column in pl.read_parquet_schema(part).items())
+        return {name: dtype for name, dtype in columns if name.startswith(PROFILE)}
+
+    def append(
+        self, tables: Mapping[str, pl.DataFrame], replace: Collection[str], demo: bool
+    ) -> None:
+        manifest = self.manifest.model_copy(deep=True)
+        manifest.load += 1
+        manifest.demo |= demo
+        for table in replace:
+            manifest.replaced.setdefault(table, []).extend(manifest.parts.pop(table, []))
+        for table, rows in tables.items():
+            if len(rows):
+                with whole_file(self._part(table, manifest.load)) as draft:
+                    rows.write_parquet(draft)
+                manifest.parts.setdefault(table, []).append(manifest.load)
+        self._commit(manifest)
+
+    def drop_replaced(self) -> None:
+        if replaced := self.manifest.replaced:
+            self._commit(self.manifest.model_copy(update={"replaced": {}}))
+            for table, loads in replaced.items():
+                for load in loads:
+                    self._part(table, load).unlink(missing_ok=True)
+
+    def _commit(self, manifest: Manifest) -> None:
+        write_whole(self._file, manifest.model_dump_json(indent=2))
+        self.manifest = manifest
+
+    def _read(self, table: str, loads: list[int]) -> pl.DataFrame:
+        parts = (pl.read_parquet(self._part(table, load), glob=False) for load in loads)
+        return pl.concat([SCHEMAS[table].to_frame(), *parts], how="diagonal_relaxed", rechunk=True)
+
+    def _part(self, table: str, load: int) -> Path:
+        return self._folder / table / f"{load:06}.parquet"
+
+
+def user_ids(tables: Collection[pl.DataFrame]) -> pl.Series:
+    """Every id that these tables mention, in order."""
+    columns = (rows[c] for rows in tables for c in ("user_id", "source", "target") if c in rows)
+    return pl.concat([pl.Series(dtype=pl.String), *columns]).unique().sort().alias("user_id")

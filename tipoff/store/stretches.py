@@ -1,0 +1,52 @@
+"""From add and delete events to the stretches of time in which each contact was live."""
+
+import polars as pl
+
+PAIR = ["source", "target"]
+EVENT = [*PAIR, "time", "action"]
+
+
+def stretches(events: pl.DataFrame) -> pl.DataFrame:
+    """`source`, `target`, `added_at`, `deleted_at` and `live`, whatever the order of the events.
+
+    A request for a live contact and a delete of no contact change nothing. An add and a delete at
+    one instant both happen, in the order that makes sense, so the contact ends as it began.
+    """
+    adds = pl.col("action") == "add"
+    moments = (
+        events.group_by(*PAIR, "time")
+        .agg(net=adds.sum().cast(pl.Int64) * 2 - pl.len())
+        .sort(*PAIR, "time")
+        .with_columns(pair=pl.struct(PAIR).rle_id())
+    )
+    net, first = pl.col("net"), pl.col("pair").is_first_distinct()
+    live = pl.when((net != 0) | first).then(net > 0).forward_fill()
+    was_live = live.shift(fill_value=False) & ~first
+    opens = moments.filter((net == 0) | (live & ~was_live))
+    closes = moments.filter((net == 0) | (was_live & ~live))
+    number = pl.int_range(pl.len()).over("pair").alias("number")
+    return (
+        opens.select(*PAIR, "pair", number, added_at="time")
+        .join(
+            closes.select("pair", number, deleted_at="time", live=False),
+            on=["pair", "number"],
+            how="left",
+            maintain_order="left",
+        )
+        .select(*PAIR, "added_at", "deleted_at", pl.col("live").is_null())
+    )
+
+
+def events_of(contacts: pl.DataFrame) -> pl.DataFrame:
+    """The events that would make these stretches."""
+    adds = contacts.select(*PAIR, time="added_at", action=pl.lit("add"))
+    deleted = pl.coalesce("deleted_at", "added_at")
+    deletes = contacts.filter(~pl.col("live")).select(*PAIR, time=deleted, action=pl.lit("delete"))
+    return pl.concat([adds, deletes])
+
+
+def idle_events(events: pl.DataFrame) -> tuple[int, int]:
+    """How many adds, and how many deletes, change nothing."""
+    made = stretches(events)
+    adds = int((events["action"] == "add").sum())
+    return adds - len(made), len(events) - adds - int((~made["live"]).sum())

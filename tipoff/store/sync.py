@@ -1,0 +1,92 @@
+"""Bringing the graph up to the logs. Every step can be repeated, so a killed load just resumes."""
+
+import logging
+
+import polars as pl
+
+from graphdb import contacts, schema, users
+from graphdb.connection import Graph
+from graphdb.embedded import EmbeddedServer
+from tipoff.clock import TIME
+from tipoff.store.logs import SCHEMAS, Logs, user_ids
+from tipoff.store.stretches import EVENT, PAIR, events_of, stretches
+
+log = logging.getLogger(__name__)
+
+
+def bulk_import(server: EmbeddedServer, logs: Logs) -> bool:
+    """Fill an empty embedded store with users and contacts, much faster than Bolt does."""
+    if server.home.has_store or not logs.has("contacts"):
+        return False
+    return server.import_if_empty(_logged_ids(logs), stretches(logs.read("contacts")))
+
+
+def sync(graph: Graph, logs: Logs, *, imported: bool = False) -> None:
+    goal = schema.Position(logs.manifest.id, logs.manifest.load)
+    position = schema.position(graph)
+    if position != goal and goal.load:
+        ours = position.workspace == goal.workspace and position.load < goal.load
+        if position.workspace and not ours:
+            log.warning("The graph holds data from another workspace. This one's is added to it.")
+        after = position.load if ours else 0
+        schema.create(graph)
+        _remove_replaced(graph, logs)
+        _write_users(graph, logs, after)
+        if not imported:
+            _write_contacts(graph, logs, after)
+        users.update(graph, logs.latest("labels", after))
+        schema.advance(graph, goal)
+    logs.drop_replaced()
+
+
+def _logged_ids(logs: Logs) -> pl.Series:
+    return user_ids([logs.read(table) for table in SCHEMAS])
+
+
+def _remove_replaced(graph: Graph, logs: Logs) -> None:
+    if not logs.manifest.replaced:
+        return
+    old = {table: logs.replaced(table) for table in SCHEMAS}
+    for rows in (old["users"].drop("valid_after"), old["labels"]):
+        ids = rows["user_id"].unique()
+        users.update(graph, rows.clear(len(ids)).with_columns(ids))
+    contacts.replace(graph, old["contacts"], contacts.SCHEMA.to_frame())
+    gone = user_ids(old.values())
+    gone = gone.filter(~gone.is_in(_logged_ids(logs).implode()))
+    users.update(graph, gone.to_frame().with_columns(stub=True))
+    users.delete_unused(graph, gone)
+
+
+def _write_users(graph: Graph, logs: Logs, after: int) -> None:
+    log.info("Writing users")
+    ids = _logged_ids(logs).to_frame()
+    present = users.read(graph, {"stub": pl.Boolean, "created_at": TIME})
+    users.create(graph, ids.join(present, on="user_id", how="anti")["user_id"])
+    users.update(graph, logs.latest("users", after).drop("valid_after"))
+
+    accounts = user_ids([logs.read("users"), logs.read("activity")])
+    unlisted = ~pl.col("user_id").is_in(accounts.implode()) & pl.col("created_at").is_null()
+    stub = unlisted & logs.has("users")
+    changed = ids.join(present, on="user_id", how="left").filter(stub.ne_missing(pl.col("stub")))
+    users.update(graph, changed.select("user_id", stub=stub))
+
+
+def _write_contacts(graph: Graph, logs: Logs, after: int) -> None:
+    """Replay each touched pair, along with what other programs wrote about it."""
+    pairs = logs.read("contacts", after).select(PAIR).unique()
+    if pairs.is_empty():
+        return
+    log.info(f"Writing the contacts of {len(pairs):,} pairs")
+    if len(pairs) * 5 > contacts.count(graph):  # a scan is cheaper than so many look-ups
+        present = contacts.read(graph).join(pairs, on=PAIR, how="semi")
+    else:
+        present = contacts.read_between(graph, pairs)
+    logged = logs.read("contacts").join(pairs, on=PAIR, how="semi").select(EVENT)
+    foreign = events_of(present).join(logged, on=EVENT, how="anti", nulls_equal=True)
+    wanted = stretches(pl.concat([logged, foreign]))
+
+    balance = pl.concat([wanted.with_columns(n=1), present.with_columns(n=-1)])
+    changed = balance.group_by(wanted.columns).agg(pl.sum("n")).filter(pl.col("n") != 0)
+    contacts.replace(
+        graph, present.join(changed, on=PAIR, how="semi"), wanted.join(changed, on=PAIR, how="semi")
+    )
