@@ -33,4 +33,5 @@ def directed_clustering(
         among[rows] += (closing @ count).multiply(closing).sum(axis=1)
         among[rows] += (down[rows] @ count).multiply(closing).sum(axis=1)
         among += (count[rows] @ up).multiply(closing).sum(axis=0)
-    return among / np.maximum(neighbors * (neighbors - 1), 1)
+    among /= np.maximum(neighbors * (neighbors - 1), 1)
+    return among

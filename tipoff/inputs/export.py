@@ -96,13 +96,13 @@ def _bare(title: str) -> str:
 
 
 def _one_row_each(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
-    """Repeats collapse and the latest label wins; any other disagreement is the user's to settle."""
+    """Repeats collapse and the latest label wins; other conflicts are the user's to settle."""
     stands = pl.struct(pl.all()).is_first_distinct()
     if "labeled_at" in rows:
         latest = pl.col("labeled_at").max().over("user_id")
         stands &= (pl.col("labeled_at") == latest).fill_null(True)
     kept = rows.select(stands).to_series()
-    again = rows.select(kept & (pl.lit(kept).cum_sum().over("user_id") > 1)).to_series()
+    again = kept & ~rows["user_id"].set(~kept, None).is_first_distinct()
     title = next(title for title in sheet.cells.columns if _bare(title) == "userid")
     problem = "user {} is listed again with different values"
     sheet.require(title, again, problem, "Keep one row for each user.")

@@ -19,6 +19,7 @@ from tipoff.words import listing
 log = logging.getLogger(__name__)
 
 ENDINGS = (".csv", ".csv.gz", ".parquet")
+FILE_NAMES = {table + ending: table for table in TABLES for ending in ENDINGS}
 SEPARATORS = (b",", b";", b"\t", b"|")
 EXPECTED = f"{listing(TABLES, 'or')}, ending in {listing(ENDINGS, 'or')}"
 
@@ -27,11 +28,10 @@ def find_tables(folder: Path) -> dict[str, Path]:
     if not folder.is_dir():
         problem = "is a file" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {problem}.\nGive a folder with files named {EXPECTED}.")
-    names = {table + ending: table for table in TABLES for ending in ENDINGS}
     found: dict[str, Path] = {}
     others = []
     for file in sorted(folder.glob("[!.]*")):
-        table = names.get(file.name.lower())
+        table = FILE_NAMES.get(file.name.lower())
         if table is None:
             others.append(file.name)
         elif found.setdefault(table, file) != file:

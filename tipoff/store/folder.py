@@ -79,8 +79,8 @@ class Folder:
                 ) from None
             if version > FORMAT_VERSION:
                 raise TipoffError(
-                    f"The workspace {self.path} has format version {version}, and this tipoff reads "
-                    f"up to {FORMAT_VERSION}.\nNothing was changed. Upgrade tipoff to open it."
+                    f"The workspace {self.path} has format version {version}, and this tipoff "
+                    f"reads up to {FORMAT_VERSION}.\nUpgrade tipoff to open it."
                 )
         elif self.path.is_file() or {file.name for file in self.path.glob("[!.]*")} - HARMLESS:
             raise InputError(
@@ -106,3 +106,15 @@ def whole_file(file: Path) -> Iterator[Path]:
 def write_whole(file: Path, text: str) -> None:
     with whole_file(file) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def output_folder(out: str | os.PathLike[str] | None) -> Path | None:
+    """Checked before the work, so that a typo does not cost a whole run."""
+    if out is None:
+        return None
+    nearest = next(path for path in (Path(out), *Path(out).absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(
+            f"Cannot write to {out}: {nearest} is not a writable folder.\nChoose another."
+        )
+    return Path(out)

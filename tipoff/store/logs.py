@@ -14,18 +14,35 @@ from tipoff.clock import TIME
 from tipoff.inputs.tables import PROFILE
 from tipoff.store.folder import whole_file, write_whole
 
-IDENTITY = {"event_id": pl.String, "occurrence": pl.Int64}
+IDENTITY: dict[str, pl.DataType] = {"event_id": pl.String(), "occurrence": pl.Int64()}
 SCHEMAS = {
     # Users and labels have a row for each version. Users also have the columns that came.
-    "users": pl.Schema({"user_id": pl.String, "valid_after": TIME, "created_at": TIME}),
+    "users": pl.Schema({"user_id": pl.String(), "valid_after": TIME, "created_at": TIME}),
     "labels": pl.Schema(
-        {"user_id": pl.String, "label": pl.String, "fraud_type": pl.String, "labeled_at": TIME}
+        {
+            "user_id": pl.String(),
+            "label": pl.String(),
+            "fraud_type": pl.String(),
+            "labeled_at": TIME,
+        }
     ),
     "contacts": pl.Schema(
-        {"source": pl.String, "target": pl.String, "time": TIME, "action": pl.String, **IDENTITY}
+        {
+            "source": pl.String(),
+            "target": pl.String(),
+            "time": TIME,
+            "action": pl.String(),
+            **IDENTITY,
+        }
     ),
     "activity": pl.Schema(
-        {"user_id": pl.String, "time": TIME, "activity": pl.String, "days": pl.Int64, **IDENTITY}
+        {
+            "user_id": pl.String(),
+            "time": TIME,
+            "activity": pl.String(),
+            "days": pl.Int64(),
+            **IDENTITY,
+        }
     ),
 }
 

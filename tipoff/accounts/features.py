@@ -1,0 +1,36 @@
+"""How a feature is declared. Reasons, the dashboard and the docs' catalog all read this.
+
+A column is named `family.feature`, then any arguments after colons: `usage.step:2:chat`.
+Only the last argument may be a user's own text.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Unit = Literal["count", "number", "share", "duration", "ratio", "text", "none"]
+
+
+@dataclass(frozen=True)
+class Feature:
+    title: str
+    """A short name in plain words."""
+    sentence: str
+    """What a reason says, with {value}. Both texts may also use the arguments and {period}."""
+    unit: Unit = "count"
+    arguments: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    title: str
+    description: str
+    features: Mapping[str, Feature]
+    wording: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For an argument with fixed values, how each one reads."""
+
+    def column(self, feature: str, *arguments: object) -> str:
+        if len(arguments) != len(self.features[feature].arguments):
+            raise TypeError(f"{feature} takes {self.features[feature].arguments}")
+        return ":".join([f"{self.name}.{feature}", *map(str, arguments)])

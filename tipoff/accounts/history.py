@@ -1,0 +1,218 @@
+"""All that is known of the users, in the form that features are computed from.
+
+Users are numbered (`node`) in the order of their ids, and times are microseconds.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import polars as pl
+
+from graphdb import contacts as graph_contacts
+from graphdb import users as graph_users
+from graphdb.connection import Graph
+from tipoff.accounts.folds import FOLDS, SLIVERS, keys
+from tipoff.accounts.links import Links
+from tipoff.clock import ALWAYS, DAY, END, MONTH, NEVER, TIME, Span
+from tipoff.errors import InputError
+from tipoff.inputs.tables import PROFILE
+from tipoff.store.logs import Logs
+
+log = logging.getLogger(__name__)
+
+USER_PROPERTIES = {
+    "stub": pl.Boolean,
+    "created_at": TIME,
+    "label": pl.String,
+    "fraud_type": pl.String,
+    "labeled_at": TIME,
+}
+RENAMED = {
+    name: f"activity_{name}"
+    for name in ("all", "adds_by_user", "adds_of_user", "deletes_by_user", "deletes_of_user")
+}
+"""Activities whose names tipoff's own series and event streams have taken."""
+
+
+@dataclass(frozen=True)
+class History:
+    users: pl.DataFrame
+    """node, user_id, stub, start (of its clock), older (than the data), since (first seen),
+    and from the hash of its id: key, fold, sliver."""
+    labels: pl.DataFrame
+    """node, fraud, fraud_type, known_at."""
+    profiles: pl.DataFrame
+    """node, until, and the profile columns: a version holds for cut-offs up to `until`."""
+    links: Links
+    activity: pl.DataFrame
+    """node, time, activity, days. A row that sums up a month stands at the month's end."""
+    coverage: Mapping[str, Span]
+    """For `contacts` and `activity`, if they have times."""
+    now: int
+    rewound: bool = False
+    """Whether `now` was asked for, so that everything later is unknown."""
+
+    excluded: tuple[str, ...] = ()
+    """Profile columns that no feature may use."""
+
+    @property
+    def timed(self) -> bool:
+        return self.now != END
+
+    @cached_property
+    def profile_columns(self) -> dict[str, pl.DataType]:
+        return dict(self.profiles.drop("node", "until", *self.excluded).schema)
+
+    @cached_property
+    def activities(self) -> list[str]:
+        return self.activity["activity"].unique().sort().to_list()
+
+    def profile_at(
+        self, node: pl.Series, cutoff: pl.Series, excluded: bool = False
+    ) -> pl.DataFrame:
+        """The profile columns of these users, each as of its cut-off."""
+        row = self.profiles["node"].search_sorted(node, side="left")
+        while (outdated := self.profiles["until"].gather(row) < cutoff).any():
+            row += outdated.cast(row.dtype)
+        profiles = self.profiles[row].drop("node", "until")
+        return profiles if excluded else profiles.drop(self.excluded)
+
+    def with_labels(self, labels: pl.DataFrame) -> "History":
+        return replace(self, labels=labels)
+
+    def rewind(self, to: int) -> "History":
+        """With only the labels known by then. Features never look past a cut-off anyway."""
+        if not self.timed:
+            raise InputError("This data has no times, so there is no earlier date to go back to.")
+        return replace(self, now=to, rewound=True, labels=self.labels.filter(known_by(to)))
+
+
+def known_by(time: int | pl.Expr) -> pl.Expr:
+    return pl.col("known_at") <= time
+
+
+def read_history(graph: Graph, logs: Logs, excluded: tuple[str, ...]) -> History:
+    log.info("Reading the graph")
+    types = logs.profile_types()
+    if unknown := [name for name in excluded if PROFILE + name not in types]:
+        known = ", ".join(name.removeprefix(PROFILE) for name in types) or "none"
+        raise InputError(f'exclude_columns names "{unknown[0]}". The profile columns are: {known}.')
+    users = graph_users.read(graph, USER_PROPERTIES | types)
+    # A node that another program made just to end a contact is a stub too.
+    stub = pl.col("stub").fill_null(pl.col("created_at").is_null() & logs.has("users"))
+    contacts = graph_contacts.read(graph)
+    history = assemble(
+        users.with_columns(stub), contacts, logs.read("activity"), logs.read("users")
+    )
+    return replace(history, excluded=tuple(PROFILE + name for name in excluded))
+
+
+def assemble(
+    users: pl.DataFrame, contacts: pl.DataFrame, activity: pl.DataFrame, versions: pl.DataFrame
+) -> History:
+    users = _in_micros(users.sort("user_id")).with_columns(node=pl.int_range(pl.len()))
+    ids = users.select("user_id", "node")
+    contacts = _contacts(_in_micros(contacts), ids)
+    activity = activity.join(ids, on="user_id").select("node", "time", "activity", "days")
+    activity = _in_micros(activity).with_columns(pl.col("activity").replace(RENAMED))
+
+    contact_times = pl.concat([contacts["added"], contacts["deleted"]])
+    everything = Span.of(pl.concat([users["created_at"], contact_times, activity["time"]]))
+    spans = {"contacts": Span.of(contact_times), "activity": Span.of(activity["time"])}
+    coverage = {table: span for table, span in spans.items() if span}
+    data_start = min((s.first for s in coverage.values() or [everything] if s), default=ALWAYS)
+    clocks = _clocks(users, contacts, activity, data_start)
+
+    activity = _months_at_their_end(activity, clocks["start"])
+    if activity["days"].count() and (ended := Span.of(activity["time"])):
+        coverage["activity"] = Span(coverage["activity"].first, ended.last)
+    return History(
+        users=clocks,
+        labels=_labels(users),
+        profiles=_profiles(
+            users, _in_micros(versions).join(ids, on="user_id", maintain_order="left")
+        ),
+        links=Links(contacts, len(users)),
+        activity=activity.sort("node", "time", "activity"),
+        coverage=coverage,
+        now=everything.last if everything else END,
+    )
+
+
+def _in_micros(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(pl.col(TIME).dt.epoch("us"))
+
+
+def _contacts(contacts: pl.DataFrame, ids: pl.DataFrame) -> pl.DataFrame:
+    """Other programs may write a contact twice, or from a user to itself."""
+    added = pl.col("added_at").fill_null(ALWAYS)
+    deleted = pl.when("live").then(NEVER).otherwise(pl.max_horizontal("deleted_at", added))
+    node = {
+        end: pl.col(end).replace_strict(ids["user_id"], ids["node"], default=None).cast(pl.Int64)
+        for end in ("source", "target")
+    }
+    rows = contacts.select(**node, added=added, deleted=deleted)
+    rows = rows.filter(pl.col("source") != pl.col("target")).sort(pl.all())
+    if rows.select("source", "target").n_unique() == len(rows):
+        return rows
+    covered_until = pl.col("deleted").cum_max().shift().over("source", "target")
+    rows = rows.with_columns(stretch=(pl.col("added") >= covered_until).fill_null(True).cum_sum())
+    merged = rows.group_by("stretch", maintain_order=True)
+    return merged.agg(pl.first("source", "target", "added"), pl.max("deleted")).drop("stretch")
+
+
+def _clocks(
+    users: pl.DataFrame, contacts: pl.DataFrame, activity: pl.DataFrame, data_start: int
+) -> pl.DataFrame:
+    ends = (contacts.select(node=end, time="added") for end in ("source", "target"))
+    events = pl.concat([activity.select("node", "time"), *ends]).filter(pl.col("time") > ALWAYS)
+    first = events.group_by("node").agg(first_event=pl.min("time"))
+    born = pl.coalesce("created_at", "first_event", pl.lit(data_start))
+    key = keys(users["user_id"])
+    older = born < data_start - DAY
+    return users.join(first, on="node", how="left", maintain_order="left").select(
+        "node",
+        "user_id",
+        "stub",
+        start=pl.when(older).then(data_start).otherwise(born),
+        older=older,
+        since=pl.min_horizontal(born, "first_event"),
+        key=key,
+        fold=(key % FOLDS).astype("int64"),
+        sliver=(key % SLIVERS).astype("int64"),
+    )
+
+
+def _months_at_their_end(activity: pl.DataFrame, start: pl.Series) -> pl.DataFrame:
+    """A month is the calendar's if it begins on the 1st, unless it is the account's own."""
+    if not activity["days"].count():
+        return activity
+    time = pl.col("time")
+    date = time.cast(TIME)
+    own_month = (time - start.gather(activity["node"])) % MONTH == 0
+    calendar_month = (date == date.dt.truncate("1mo")) & ~own_month
+    next_month = date.dt.offset_by("1mo").dt.epoch("us")
+    end = pl.when(calendar_month).then(next_month).otherwise(time + MONTH)
+    return activity.with_columns(
+        time=pl.when(pl.col("days").is_null()).then(time).otherwise(end - 1)
+    )
+
+
+def _labels(users: pl.DataFrame) -> pl.DataFrame:
+    return users.filter(pl.col("label").is_in(["fraud", "normal"])).select(
+        "node",
+        fraud=pl.col("label") == "fraud",
+        fraud_type="fraud_type",
+        known_at=pl.col("labeled_at").fill_null(ALWAYS),
+    )
+
+
+def _profiles(users: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
+    """The graph has each user's current profile, and the log has those that it replaced."""
+    columns = [name for name in users.columns if name.startswith(PROFILE)]
+    until = pl.col("valid_after").shift(-1).over("node").alias("until")
+    earlier = versions.select("node", until, *columns).drop_nulls("until")
+    current = users.select("node", pl.lit(NEVER).alias("until"), *columns)
+    return pl.concat([earlier, current]).sort("node", maintain_order=True)

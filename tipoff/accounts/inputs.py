@@ -1,0 +1,44 @@
+"""A stacker's inputs: the evidence, and what was fitted on labels, as one view may see it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from tipoff.accounts.evidence import Evidence, compact
+from tipoff.accounts.families import known_fraud
+from tipoff.accounts.families.known_fraud import KnownFraud
+from tipoff.accounts.folds import cross_fitted
+from tipoff.accounts.ledger import Ints
+from tipoff.accounts.ratios import Ratios
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Columns that come from fitted models, for every row of a cohort."""
+
+    plain: dict[str, np.ndarray] = field(default_factory=dict)
+    by_fit: dict[str, np.ndarray] = field(default_factory=dict)
+    """As (fits, rows), in the order of `folds.BLIND_TO`."""
+
+
+class Inputs:
+    def __init__(
+        self, evidence: Evidence, labels: pl.DataFrame, ratios: dict[str, Ratios], network: Learned
+    ) -> None:
+        self._features = pl.DataFrame([*evidence.features, *compact(pl.DataFrame(network.plain))])
+        self._by_fit = network.by_fit | {
+            column: ratios[column].log_ratios(series)
+            for column, series in evidence.series.items()
+            if column in ratios
+        }
+        wanted = known_fraud.FAMILY.name in evidence.families
+        self._known = KnownFraud.around(evidence.cohort, labels) if wanted else KnownFraud({})
+
+    def of(self, rows: Ints, view: int, fold: Ints) -> pl.DataFrame:
+        fitted = {
+            column: cross_fitted(outputs[:, rows], view, fold)
+            for column, outputs in self._by_fit.items()
+        }
+        of_labels = pl.DataFrame([*pl.DataFrame(fitted), *self._known.features(view, rows, fold)])
+        return pl.DataFrame([*(column[rows] for column in self._features), *compact(of_labels)])

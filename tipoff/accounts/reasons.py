@@ -1,0 +1,148 @@
+"""From a feature's contribution to a sentence that an investigator could put in a report."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tipoff.accounts.families import CATALOG
+from tipoff.accounts.features import Family, Feature, Unit
+from tipoff.accounts.horizons import Horizon
+from tipoff.accounts.typical import Ranges
+from tipoff.clock import DAY, MONTH
+from tipoff.inputs.tables import PROFILE
+from tipoff.words import count
+
+REASONS = 3
+
+
+@dataclass(frozen=True)
+class Reason:
+    family: str
+    """The title of the feature's family."""
+    title: str
+    sentence: str
+    weight: float
+    """How far it raises the log-odds of fraud, or an anomaly score. Negative if it lowers them."""
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Words for the columns of one horizon's model."""
+
+    horizon: Horizon
+    usual: Ranges
+
+    def top_reasons(self, weights: Mapping[str, float], values: Mapping[str, Any]) -> list[str]:
+        """The strongest few for fraud, each of a different kind, so that they do not repeat."""
+        best: dict[str, str] = {}
+        for column, weight in _ranked(weights):
+            if weight <= 0 or len(best) == REASONS:
+                break
+            if values.get(column) is not None or column.startswith("profile."):
+                best.setdefault(_topic(column), column)
+        return [self.sentence(column, values.get(column)) for column in best.values()]
+
+    def reasons(self, weights: Mapping[str, float], values: Mapping[str, Any]) -> list[Reason]:
+        """All that moved the score, from the strongest for fraud to the strongest against."""
+        return [
+            Reason(_declared(c)[0].title, self.title(c), self.sentence(c, values.get(c)), weight)
+            for c, weight in _ranked(weights)
+            if weight
+        ]
+
+    def title(self, column: str) -> str:
+        return _capital(_declared(column)[1].title.format(**self._arguments(column)))
+
+    def sentence(self, column: str, value: Any) -> str:
+        feature = _declared(column)[1]
+        if value is None and feature.unit != "none":
+            if column.startswith("profile."):
+                return f"Its profile gives no {self._arguments(column).get('column', 'value')}."
+            return f"{self.title(column)}: nothing to measure."
+        words = feature.sentence.format(value=show(value, feature.unit), **self._arguments(column))
+        return f"{_capital(words)}{self._comparison(column, feature.unit)}."
+
+    def step_name(self, step: int) -> str:
+        length = self.horizon.step
+        if length in (DAY, MONTH):
+            return f"{'day' if length == DAY else 'month'} {step}"
+        return f"days {round((step - 1) * length / DAY) + 1} to {round(step * length / DAY)}"
+
+    def _comparison(self, column: str, unit: Unit) -> str:
+        if column not in self.usual or unit in ("ratio", "none"):
+            return ""
+        low, high = (show(end, unit) for end in self.usual[column])
+        return f" (most accounts: {low if low == high else f'{low} to {high}'})"
+
+    def _arguments(self, column: str) -> dict[str, str]:
+        family, feature = _declared(column)
+        values = column.split(":", len(feature.arguments))[1:]
+        words = {
+            name: self.step_name(int(value)) if name == "step" else plain(family, name, value)
+            for name, value in zip(feature.arguments, values, strict=True)
+        }
+        days = self.horizon.days
+        return words | {"period": f" in its first {count(days, 'day')}" if days else ""}
+
+
+def plain(family: Family, argument: str, value: str) -> str:
+    wording = family.wording.get(argument, {})
+    own = (value.removeprefix(PROFILE) if argument == "trait" else value).replace("_", " ")
+    return wording.get(value) or wording.get("*", "{}").format(own)
+
+
+def show(value: Any, unit: Unit) -> str:
+    match unit:
+        case "count":
+            return f"{value:,.0f}"
+        case "share":
+            return f"{value:.1%}" if 0 < value < 0.095 else f"{value:.0%}"
+        case "number":
+            return f"{value:,.0f}" if abs(value) >= 100 else _digits(value, 3)
+        case "duration":
+            return _duration(value)
+        case "ratio":
+            likelier = (
+                "fraud than in normal accounts" if value > 0 else "normal accounts than in fraud"
+            )
+            return f"{_digits(math.exp(abs(value)), 2)} times as likely in {likelier}"
+        case _:
+            return f'"{value}"'
+
+
+def _digits(value: float, significant: int) -> str:
+    return np.format_float_positional(value, significant, fractional=False, trim="-")
+
+
+def _duration(days: float) -> str:
+    for unit, per_day in (("day", 1), ("hour", 24), ("minute", 1440)):
+        if days * per_day >= 2:
+            return count(round(days * per_day), unit)
+    return count(round(days * 86400), "second")
+
+
+def _declared(column: str) -> tuple[Family, Feature]:
+    family, _, feature = column.partition(":")[0].partition(".")
+    return CATALOG[family], CATALOG[family].features[feature]
+
+
+def _ranked(weights: Mapping[str, float]) -> list[tuple[str, float]]:
+    """An embedding's axes mean nothing one by one, so they count together."""
+    merged: dict[str, float] = {}
+    for column, weight in weights.items():
+        head = column.partition(":")[0]
+        key = f"{head}:1" if head.endswith(".axis") else column
+        merged[key] = merged.get(key, 0) + weight
+    return sorted(merged.items(), key=lambda item: -item[1])
+
+
+def _topic(column: str) -> str:
+    """Each profile column is its own topic; another family's features are close kin."""
+    return column if column.startswith("profile.") else column.partition(".")[0]
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,97 @@
+"""The latest scoring as the workspace keeps it, with the values that the model saw."""
+
+import shutil
+from datetime import datetime
+from pathlib import Path
+
+import polars as pl
+from pydantic import BaseModel
+
+from tipoff.accounts.horizons import Horizon
+from tipoff.accounts.scoring import Scoring
+from tipoff.accounts.threshold import Threshold
+from tipoff.clock import TIME
+from tipoff.errors import InputError
+from tipoff.store.folder import whole_file, write_whole
+
+FIRST_RISKS = pl.Schema(
+    {
+        "user_id": pl.String(),
+        "horizon_days": pl.Int64(),
+        "risk": pl.Float64(),
+        "model_version": pl.Int64(),
+        "scored_at": TIME,
+    }
+)
+
+
+class ScoringInfo(BaseModel, frozen=True):
+    number: int
+    scored_at: datetime
+    as_of: datetime | None
+    model_version: int
+    threshold: Threshold
+    base_rate: float | None
+    properties: list[str]
+    """The names that it set on the nodes."""
+
+
+class ScoreStore:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._pointer = folder / "latest.json"
+
+    def latest(self) -> ScoringInfo | None:
+        if not self._pointer.exists():
+            return None
+        return ScoringInfo.model_validate_json(self._pointer.read_bytes())
+
+    def require_latest(self) -> ScoringInfo:
+        if info := self.latest():
+            return info
+        raise InputError("No account has been scored yet.\nRun `tipoff run DIR` or `tipoff demo`.")
+
+    def add(self, scoring: Scoring, info: ScoringInfo) -> None:
+        path = self._path(info)
+        shutil.rmtree(path, ignore_errors=True)
+        path.mkdir(parents=True)
+        scoring.accounts.drop("node").sort("user_id").write_parquet(path / "accounts.parquet")
+        for horizon, features in scoring.features.items():
+            features.write_parquet(path / f"{horizon.name}.parquet", row_group_size=5_000)
+        self._keep_first_risks(scoring.accounts, info)
+        write_whole(self._pointer, info.model_dump_json(indent=2))
+        # The one before stays, for a reader that is in the middle of it.
+        for old in sorted(self._folder.glob("[0-9]*"))[:-2]:
+            shutil.rmtree(old, ignore_errors=True)
+
+    def account(self, info: ScoringInfo, user_id: str) -> pl.DataFrame:
+        return _row(self._path(info) / "accounts.parquet", user_id)
+
+    def features(self, info: ScoringInfo, horizon: Horizon, user_id: str) -> pl.DataFrame:
+        return _row(self._path(info) / f"{horizon.name}.parquet", user_id)
+
+    def first_risks(self, user_id: str) -> pl.DataFrame:
+        """The risk that an account was given when first scored at each horizon."""
+        return _row(self._folder / "first-risks.parquet", user_id)
+
+    def _keep_first_risks(self, accounts: pl.DataFrame, info: ScoringInfo) -> None:
+        file = self._folder / "first-risks.parquet"
+        kept = (
+            pl.read_parquet(file, glob=False) if file.exists() else pl.DataFrame(schema=FIRST_RISKS)
+        )
+        new = (
+            accounts.filter(pl.col("score_kind") == "probability")
+            .with_columns(model_version=info.model_version, scored_at=info.scored_at)
+            .select(list(FIRST_RISKS))
+            .cast(FIRST_RISKS)
+            .join(kept, on=["user_id", "horizon_days"], how="anti", nulls_equal=True)
+        )
+        with whole_file(file) as draft:
+            pl.concat([kept, new]).sort("user_id", "horizon_days").write_parquet(draft)
+
+    def _path(self, info: ScoringInfo) -> Path:
+        return self._folder / f"{info.number:06}"
+
+
+def _row(file: Path, user_id: str) -> pl.DataFrame:
+    return pl.scan_parquet(file, glob=False).filter(pl.col("user_id") == user_id).collect()

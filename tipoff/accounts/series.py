@@ -1,0 +1,41 @@
+"""Counts for each step of an account's life, as the usage and contact series need them."""
+
+import numpy as np
+import polars as pl
+
+from tipoff.accounts.cohort import Cohort
+from tipoff.accounts.features import Family
+from tipoff.accounts.links import columns
+from tipoff.clock import Span
+
+Series = np.ndarray
+"""(accounts, steps), with NaN for a step that the table does not cover."""
+
+
+def step_of(cohort: Cohort) -> pl.Expr:
+    """An event before the account's creation falls in its first step."""
+    age = pl.col("time") - pl.col("start")
+    return (age // cohort.horizon.step).clip(0, cohort.horizon.steps - 1).alias("step")
+
+
+def tabulate(cohort: Cohort, counts: pl.DataFrame, covered: Span) -> Series:
+    """From rows of `row`, `step` and `count`. An empty step is zero only if half of it was seen."""
+    horizon = cohort.horizon
+    series = np.zeros((len(cohort), horizon.steps))
+    row, step, count = columns(counts, "row", "step", "count")
+    np.add.at(series, (row, step), count)
+
+    start, cutoff = (times[:, None] for times in columns(cohort.accounts, "start", "cutoff"))
+    edges = start + np.minimum(np.arange(horizon.steps + 1) * horizon.step, horizon.length)
+    seen = np.diff(np.clip(edges, covered.first, np.minimum(covered.last, cutoff)))
+    return np.where((series > 0) | (2 * seen >= np.diff(edges)), series, np.nan)
+
+
+def as_columns(family: Family, series: dict[str, Series]) -> dict[str, np.ndarray]:
+    values = {}
+    for name, table in series.items():
+        unseen = np.isnan(table).all(axis=1)
+        values[family.column("total", name)] = np.where(unseen, np.nan, np.nansum(table, axis=1))
+        for step, counts in enumerate(table.T, start=1):
+            values[family.column("step", step, name)] = counts
+    return values

@@ -1,0 +1,102 @@
+"""XGBoost over all the families, saved as JSON."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import xgboost as xgb
+
+ROUNDS = 300
+TREES = {
+    "eta": 0.05,
+    "max_depth": 6,
+    "subsample": 0.8,
+    "colsample_bytree": 0.3,
+    "reg_lambda": 5,
+    "max_bin": 64,
+}
+RAREST_CATEGORY = 10
+MOST_CATEGORIES = 60
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """From named columns to numbers. A rare or unseen category is as good as missing."""
+
+    columns: list[str]
+    categories: dict[str, list[str]]
+
+    @classmethod
+    def fit(cls, features: pl.DataFrame) -> "Encoding":
+        """Leaves out constants and copies, as "in" is of "out" where contacts are mutual."""
+        categories = {c.name: _common(c) for c in features.select(pl.col(pl.String))}
+        every = cls(features.columns, categories)
+        first: dict[bytes, str] = {}
+        for name, values in zip(features.columns, every.matrix(features).T, strict=True):
+            if (values.view(np.int32) != values.view(np.int32)[0]).any():
+                first.setdefault(values.tobytes(), name)
+        columns = list(first.values()) or features.columns[:1]
+        return cls(columns, {name: categories[name] for name in columns if name in categories})
+
+    def matrix(self, features: pl.DataFrame) -> np.ndarray:
+        """A column that the data no longer has is missing for everyone."""
+        matrix = np.full((len(features), len(self.columns)), np.nan, np.float32, order="F")
+        present = {column.name: column for column in features}
+        for place, name in enumerate(self.columns):
+            if name in present:
+                values = present[name]
+                if name in self.categories:
+                    values = values.cast(pl.Enum(self.categories[name]), strict=False).to_physical()
+                matrix[:, place] = values.cast(pl.Float32).to_numpy()
+        return matrix
+
+    def data(self, features: pl.DataFrame, target: np.ndarray | None = None) -> xgb.DMatrix:
+        kinds = ["c" if name in self.categories else "q" for name in self.columns]
+        return xgb.DMatrix(
+            self.matrix(features), target, feature_types=kinds, enable_categorical=True
+        )
+
+
+@dataclass(frozen=True)
+class Stacker:
+    encoding: Encoding
+    booster: xgb.Booster
+
+    @classmethod
+    def fit(
+        cls,
+        features: pl.DataFrame,
+        target: np.ndarray,
+        seed: int,
+        rounds: int = ROUNDS,
+        **task: Any,
+    ) -> "Stacker":
+        encoding = Encoding.fit(features)
+        parameters = {**TREES, "objective": "binary:logistic", "seed": seed, **task}
+        return cls(encoding, xgb.train(parameters, encoding.data(features, target), rounds))
+
+    def margins(self, features: pl.DataFrame) -> np.ndarray:
+        return self.booster.predict(self.encoding.data(features), output_margin=True).astype(float)
+
+    def contributions(self, features: pl.DataFrame) -> np.ndarray:
+        """SHAP values in log-odds, as (rows, columns)."""
+        return self.booster.predict(self.encoding.data(features), pred_contribs=True)[:, :-1]
+
+    def save(self, file: Path) -> None:
+        self.booster.set_attr(encoding=json.dumps(asdict(self.encoding)))
+        file.write_bytes(self.booster.save_raw("json"))
+
+    @classmethod
+    def load(cls, file: Path) -> "Stacker":
+        booster = xgb.Booster(model_file=bytearray(file.read_bytes()))
+        return cls(Encoding(**json.loads(str(booster.attr("encoding")))), booster)
+
+
+def _common(values: pl.Series) -> list[str]:
+    counts = (
+        values.drop_nulls().alias("value").value_counts().filter(pl.col("count") >= RAREST_CATEGORY)
+    )
+    return counts.sort("count", "value", descending=True)["value"].head(MOST_CATEGORIES).to_list()
