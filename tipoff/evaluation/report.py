@@ -1,0 +1,33 @@
+"""The evaluation as one HTML file that needs no network and runs no script."""
+
+from base64 import b64encode
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tipoff.evaluation.results import METRICS, Evaluation
+from tipoff.store.folder import write_whole
+
+
+def write_report(evaluation: Evaluation, folder: Path) -> None:
+    write_whole(folder / "evaluation.json", evaluation.to_json())
+    pages = Environment(
+        loader=PackageLoader("tipoff.evaluation", ""), autoescape=True, undefined=StrictUndefined
+    )
+    pages.filters["percent"] = lambda share: "" if share is None else f"{share:.1%}"
+    pages.filters["thousands"] = "{:,}".format
+    pages.filters["zip"] = zip
+    plots = [_plots(evaluation, number) for number in range(len(evaluation.protocols))]
+    page = pages.get_template("report.html").render(
+        evaluation=evaluation, plots=plots, metrics=METRICS
+    )
+    write_whole(folder / "evaluation.html", page)
+
+
+def _plots(evaluation: Evaluation, protocol: int) -> dict[str, str]:
+    import vl_convert  # slow to import
+
+    return {
+        title: b64encode(vl_convert.vegalite_to_svg(chart.to_dict()).encode()).decode()
+        for title, chart in evaluation.charts(protocol).items()
+    }

@@ -1,0 +1,122 @@
+"""An evaluation's figures, as they stand in evaluation.json."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Literal
+
+import polars as pl
+from pydantic import BaseModel
+
+if TYPE_CHECKING:
+    from altair import TopLevelMixin
+
+TIPOFF = "tipoff"
+NO_NEIGHBOR_LABELS = "tipoff without neighbors' labels"
+WITH_GNN = "tipoff with --gnn"
+RECIPE = "the paper's recipe"
+NO_LABELS = "anomaly rank, no labels"
+METRICS = {
+    "auc": "AUC",
+    "average_precision": "average precision",
+    "tpr_at_1": "caught at 1% false positives",
+    "tpr_at_5": "caught at 5% false positives",
+    "top_precision": "precision in the top 100",
+}
+
+
+class Estimate(BaseModel):
+    """A mean over the splits, with its 95% bootstrap interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.3f} ({self.low:.3f} to {self.high:.3f})"
+
+
+class Result(BaseModel):
+    name: str
+    metrics: dict[str, Estimate]
+    roc: list[tuple[float, float]]
+    """False- and true-positive rates."""
+
+
+class CalibrationBin(BaseModel):
+    accounts: int
+    risk: float
+    fraud_rate: float
+
+
+class TypeRecall(BaseModel):
+    fraud_type: str
+    accounts: int
+    recall: float
+
+
+class GroupRate(BaseModel):
+    column: str
+    group: str
+    accounts: int
+    fraud_rate: float
+    flag_rate: float
+    false_positive_rate: float | None
+
+
+class Lifetime(BaseModel):
+    """How many fraud accounts lasted into this month of age, without and with the flags."""
+
+    month: int
+    before: int
+    after: int
+
+
+class Protocol(BaseModel):
+    """The figures of one way of splitting. Counts are of distinct held-out accounts."""
+
+    name: Literal["forward", "random", "given"]
+    title: str
+    description: str
+    splits: int
+    horizon_days: int | None
+    fraud: int
+    normal: int
+    methods: list[Result]
+    alone: list[Result]
+    nested: list[Result]
+    horizons: dict[int, Result]
+    recall: float
+    false_positive_rate: float
+    """With `recall`: at the threshold that training chose for the false-positive budget."""
+    brier: float
+    calibration: list[CalibrationBin]
+    types: list[TypeRecall]
+    groups: list[GroupRate]
+    lifetimes: list[Lifetime]
+
+
+class Evaluation(BaseModel):
+    evaluated_at: datetime
+    as_of: datetime | None
+    false_positive_budget: float
+    protocols: list[Protocol]
+    """The forward split comes first, where the data allows one."""
+    warnings: list[str]
+
+    def headline(self) -> pl.DataFrame:
+        """The main figures as text, for people to read."""
+        shown = ("auc", "average_precision", "tpr_at_5")
+        return pl.DataFrame(
+            {"split": protocol.title, "method": result.name}
+            | {METRICS[name]: str(result.metrics[name]) for name in shown}
+            for protocol in self.protocols
+            for result in protocol.methods
+        )
+
+    def charts(self, protocol: int = 0) -> dict[str, "TopLevelMixin"]:
+        """Altair charts by title, for one of `protocols`."""
+        from tipoff.evaluation.charts import charts  # Altair is slow to import
+
+        return charts(self.protocols[protocol])
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1)

@@ -1,0 +1,113 @@
+"""One split at one horizon: models trained on one side, and their risks on the other."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from sklearn.ensemble import RandomForestClassifier
+
+from tipoff.accounts.anomaly import AnomalyRank
+from tipoff.accounts.classifier import fit_classifier, fit_ratios
+from tipoff.accounts.evidence import Evidence
+from tipoff.accounts.examples import labeled_survivors
+from tipoff.accounts.families import family_of
+from tipoff.accounts.folds import FULL_VIEW, VIEWS
+from tipoff.accounts.history import History
+from tipoff.accounts.inputs import Inputs, Learned
+from tipoff.accounts.network import Network, learned_by
+from tipoff.accounts.stacker import Encoding, Stacker
+from tipoff.accounts.threshold import leaving_above
+from tipoff.evaluation.splits import Split
+from tipoff.settings import Settings
+
+PAPER_FEATURES = (
+    *("profile.number", "profile.category", "usage.ratio", "local.ratio"),
+    *("local.degree", "local.accept_rate", "global.pagerank", "global.directed_clustering"),
+)
+
+
+class Trial:
+    """Each method returns the held-out examples, with their `risk`."""
+
+    def __init__(
+        self, evidence: Evidence, truth: History, split: Split, settings: Settings
+    ) -> None:
+        self.evidence = evidence
+        self._labels = split.history.labels
+        self._settings = settings
+        accounts, node = evidence.cohort.accounts, pl.col("node")
+        taught = labeled_survivors(accounts, split.history, settings)
+        self.train = taught.where(node.is_in(split.train.implode()))
+        self.test = labeled_survivors(accounts, truth, settings).where(
+            node.is_in(split.test.implode())
+        )
+
+    @property
+    def is_possible(self) -> bool:
+        return self.train.enough and 0 < self.test.fraud.sum() < len(self.test)
+
+    def product(self) -> pl.DataFrame:
+        """Just as `train` and `score` would: calibrated, and `flagged` by the budget."""
+        settings = self._settings
+        model, own = fit_classifier(
+            self.evidence, self.train, self._labels, Learned(), settings.seed
+        )
+        normal = own[~self.train.fraud]
+        threshold = leaving_above(normal, int(settings.false_positive_budget * len(normal)))
+        risk = model.risk(self._features[1], FULL_VIEW)
+        return self._held_out(risk).with_columns(flagged=risk > threshold)
+
+    def stacker(self, families: Collection[str]) -> pl.DataFrame:
+        train, test = self._features
+        return self._stack(train.select(c for c in train.columns if family_of(c) in families), test)
+
+    def with_network(self) -> pl.DataFrame:
+        network = Network.fit([(self.evidence, self.train)], self._settings.seed, fits=len(VIEWS))
+        return self._stack(*self._inputs(learned_by(network, self.evidence)))
+
+    def paper_recipe(self) -> pl.DataFrame:
+        train, test = self._features
+        encoding = Encoding.fit(
+            train.select(c for c in train.columns if c.startswith(PAPER_FEATURES))
+        )
+        forest = RandomForestClassifier(300, n_jobs=-1, random_state=self._settings.seed)
+        forest.fit(encoding.matrix(train), self.train.fraud)
+        return self._held_out(forest.predict_proba(encoding.matrix(test))[:, 1].round(9))
+
+    def anomaly_rank(self) -> pl.DataFrame:
+        features = self.evidence.features
+        rank = AnomalyRank.fit(features[self.train.rows])
+        return self._held_out(rank.risk(features[self.test.rows], FULL_VIEW))
+
+    @property
+    def families(self) -> list[str]:
+        """Those that have a column here."""
+        present = set(map(family_of, self._features[0].columns))
+        return [family for family in self.evidence.families if family in present]
+
+    @property
+    def has_paper_features(self) -> bool:
+        return any(column.startswith(PAPER_FEATURES) for column in self._features[0].columns)
+
+    @cached_property
+    def _features(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        return self._inputs(Learned())
+
+    def _inputs(self, network: Learned) -> tuple[pl.DataFrame, pl.DataFrame]:
+        ratios = fit_ratios(self.evidence, self.train, self._settings.seed)
+        inputs = Inputs(self.evidence, self._labels, ratios, network)
+        # In a forward split no test label is known yet, and in the others each is taken away.
+        unlabeled = np.full(len(self.test), FULL_VIEW)
+        return (
+            inputs.of(self.train.rows, FULL_VIEW, self.train.fold),
+            inputs.of(self.test.rows, FULL_VIEW, unlabeled),
+        )
+
+    def _stack(self, train: pl.DataFrame, test: pl.DataFrame) -> pl.DataFrame:
+        return self._held_out(
+            Stacker.fit(train, self.train.fraud, self._settings.seed).margins(test)
+        )
+
+    def _held_out(self, risk: np.ndarray) -> pl.DataFrame:
+        return self.test.table.with_columns(risk=risk)
