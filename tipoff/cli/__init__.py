@@ -1,0 +1,24 @@
+"""The `tipoff` command. Results go to standard output; progress and errors to standard error."""
+
+import signal
+import sys
+
+from tipoff.cli import database, investigation, jobs
+from tipoff.cli.app import app
+from tipoff.errors import InputError, TipoffError
+
+app.add_typer(jobs.commands)
+app.add_typer(investigation.commands)
+app.add_typer(database.commands, name="db")
+
+
+def main() -> None:
+    # As an exception, a termination still lets go of the database on its way out.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="tipoff")
+    except (TipoffError, OSError) as error:
+        from tipoff.cli.console import printable
+
+        print(printable(str(error)), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,64 @@
+"""What all commands share: the workspace, and their common options."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from tipoff import Workspace
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+WorkspaceOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--workspace",
+        metavar="PATH",
+        help="The folder that holds the state. Else TIPOFF_WORKSPACE, else ./.tipoff.",
+    ),
+]
+Tables = Annotated[
+    Path, typer.Argument(metavar="DIR", help="A folder of users, contacts, activity and labels.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write results to.")]
+AsOf = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help='"Now", such as 2025-06-30. Else the data\'s latest time.'),
+]
+Gnn = Annotated[bool, typer.Option("--gnn", help="Add a graph neural network (extra `gnn`).")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tipoff {version('tipoff')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    context: typer.Context,
+    workspace: WorkspaceOption = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Find the fraudulent accounts that got past a service's first defenses.
+
+    New here? Run `tipoff demo`.
+    """
+    context.obj = workspace
+
+
+@contextmanager
+def opened(context: typer.Context, path: Path | None) -> Iterator["Workspace"]:
+    """`--workspace` may come before or after the command's name."""
+    from tipoff import Workspace
+    from tipoff.cli.console import showing_progress
+
+    with showing_progress(), Workspace(path or context.obj) as workspace:
+        yield workspace

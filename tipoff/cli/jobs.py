@@ -1,0 +1,119 @@
+"""The commands that load, train and score."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tipoff.cli import summaries
+from tipoff.cli.app import AsOf, Gnn, Out, Tables, WorkspaceOption, opened
+
+commands = typer.Typer()
+
+
+@commands.command()
+def demo(context: typer.Context, out: Out = None, workspace: WorkspaceOption = None) -> None:
+    """Simulate a population, run everything on it, and show the top cases."""
+    with opened(context, workspace) as tipoff:
+        scored = tipoff.demo(out)
+    print("These accounts are simulated: the figures say nothing of accuracy on real data.\n")
+    summaries.print_model(scored.model)
+    summaries.print_scores(scored, out)
+
+
+@commands.command()
+def run(
+    context: typer.Context,
+    tables: Tables,
+    out: Out = None,
+    as_of: AsOf = None,
+    gnn: Gnn = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Load, train and score in one go."""
+    with opened(context, workspace) as tipoff:
+        scored = tipoff.run(tables, out, as_of=as_of, gnn=gnn)
+    summaries.print_model(scored.model)
+    summaries.print_scores(scored, out)
+
+
+@commands.command()
+def check(context: typer.Context, tables: Tables, workspace: WorkspaceOption = None) -> None:
+    """Read and check the tables, without a database and without loading them."""
+    with opened(context, workspace) as tipoff:
+        found = tipoff.check(tables)
+    summaries.print_tables(found)
+    print("These tables can be loaded.")
+
+
+@commands.command()
+def load(
+    context: typer.Context,
+    tables: Tables,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Swap out each stored table that DIR holds.")
+    ] = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Add the tables' new rows to the workspace and the graph."""
+    with opened(context, workspace) as tipoff:
+        loaded = tipoff.load(tables, replace=replace)
+    summaries.print_tables(loaded)
+
+
+@commands.command()
+def train(
+    context: typer.Context,
+    as_of: AsOf = None,
+    gnn: Gnn = False,
+    unsupervised: Annotated[
+        bool, typer.Option("--unsupervised", help="Ignore the labels; rank by how unusual.")
+    ] = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Train a new model version and put it to use."""
+    with opened(context, workspace) as tipoff:
+        model = tipoff.train(as_of=as_of, gnn=gnn, unsupervised=unsupervised)
+    summaries.print_model(model)
+
+
+@commands.command()
+def score(
+    context: typer.Context, out: Out = None, as_of: AsOf = None, workspace: WorkspaceOption = None
+) -> None:
+    """Score every account with the model in use."""
+    with opened(context, workspace) as tipoff:
+        scored = tipoff.score(out, as_of=as_of)
+    summaries.print_scores(scored, out)
+
+
+@commands.command()
+def evaluate(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the report goes.")] = Path("out"),
+    splits: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your own: user_id, label, and a column for each split."),
+    ] = None,
+    as_of: AsOf = None,
+    gnn: Gnn = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Measure accuracy on held-out labels, and write a report."""
+    with opened(context, workspace) as tipoff:
+        evaluation = tipoff.evaluate(out, splits=splits, as_of=as_of, gnn=gnn)
+    summaries.print_evaluation(evaluation, out)
+
+
+@commands.command()
+def simulate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the tables.")],
+    users: Annotated[int, typer.Option(help="How many accounts.")] = 5_000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same tables.")] = 0,
+    fraud_rate: Annotated[float, typer.Option(help="The share of accounts that are fraud.")] = 0.02,
+) -> None:
+    """Write the input tables of a simulated population."""
+    from tipoff import Workspace
+
+    Workspace.simulate(folder, users=users, seed=seed, fraud_rate=fraud_rate)
+    print(f"Wrote {users:,} simulated users to {folder}. Next: tipoff run {folder} --out out")

@@ -1,0 +1,122 @@
+"""What the commands print."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.table import Table
+
+from tipoff.cli.console import console, printable
+from tipoff.words import count
+
+if TYPE_CHECKING:
+    from tipoff.accounts.explanation import Explanation
+    from tipoff.accounts.model import ModelInfo
+    from tipoff.accounts.pipeline import Scored
+    from tipoff.accounts.threshold import Threshold
+    from tipoff.evaluation import Evaluation
+    from tipoff.review.answers import QueryResult
+    from tipoff.store.loading import Loaded
+
+TOP_CASES = 8
+SCORE_KINDS = {
+    "probability": "a probability",
+    "provisional": "provisional: it is younger than the first horizon",
+    "rank": "a rank of how unusual it is, not a probability",
+    "provisional_rank": "a provisional rank of how unusual it is, not a probability",
+}
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for title in header:
+        table.add_column(printable(title), overflow="fold")
+    for row in rows:
+        table.add_row(*("" if cell is None else printable(str(cell)) for cell in row))
+    console().print(table)
+
+
+def print_tables(loaded: Loaded) -> None:
+    rows = ((name, f"{n:,}", f"{loaded.new_rows[name]:,}") for name, n in loaded.rows.items())
+    print_table(("table", "rows", "new or changed"), rows)
+
+
+def print_model(model: ModelInfo) -> None:
+    if model.score_kind == "rank":
+        print(f"Model {model.version} ranks accounts by how unusual they are, without labels.")
+        return
+    print(f"Model {model.version}, on its training labels:")
+    rows = ((_age(h.days), f"{h.fraud:,}", f"{h.normal:,}", f"{h.auc:.3f}") for h in model.horizons)
+    print_table(("horizon", "fraud", "normal", "AUC, out of fold"), rows)
+    print("For the figures to expect on future accounts, run `tipoff evaluate`.\n")
+
+
+def print_scores(scored: Scored, out: Path | None) -> None:
+    accounts = scored.accounts
+    cases = accounts.filter(~scored.labeled).head(TOP_CASES)
+    if len(cases):
+        print("The riskiest accounts that have no label yet:")
+        rows = (
+            (case["user_id"], f"{case['risk']:.3f}", _age(case["horizon_days"]), case["reasons"])
+            for case in cases.iter_rows(named=True)
+        )
+        print_table(("account", scored.model.score_kind, "judged at", "why"), rows)
+    flagged, new = accounts["flagged"].sum(), (accounts["flagged"] & ~scored.labeled).sum()
+    print(f"\nFlagged {flagged:,} of {count(len(accounts), 'account')}; {new:,} have no label yet.")
+    print(_expectation(scored.threshold))
+    if out:
+        print(f"Wrote {out / 'accounts.csv'}.")
+    print(
+        printable(f"To see why: tipoff explain {(cases if len(cases) else accounts)[0, 'user_id']}")
+    )
+
+
+def print_evaluation(evaluation: Evaluation, out: Path) -> None:
+    headline = evaluation.headline()
+    print_table(headline.columns, headline.rows())
+    for warning in evaluation.warnings:
+        print(printable(f"\n{warning}"))
+    print(f"\nWrote {out / 'evaluation.html'} and {out / 'evaluation.json'}.")
+
+
+def print_explanation(account: Explanation) -> None:
+    status = "flagged" if account.flagged else "not flagged"
+    print(printable(f"{account.user_id}: risk {account.risk:.3f}, {status}"))
+    kind = SCORE_KINDS[account.score_kind]
+    print(f"Judged on {_age(account.horizon_days)} by model {account.model_version}: {kind}.")
+    if account.likely_type:
+        print(printable(f"If it is fraud, the likely type is {account.likely_type}."))
+    if history := account.risk_by_horizon:
+        print("Risk by age: " + ", ".join(f"{r:.3f} at day {d}" for d, r in history.items()) + ".")
+    raising = [reason for reason in account.reasons if reason.weight > 0][:8]
+    lowering = [reason for reason in reversed(account.reasons) if reason.weight < 0][:4]
+    for title, reasons in (("raises the risk", raising), ("lowers the risk", lowering)):
+        if reasons:
+            print()
+            rows = ((f"{reason.weight:+.2f}", reason.family, reason.sentence) for reason in reasons)
+            print_table(("weight", "evidence", f"what {title}"), rows)
+
+
+def print_rows(result: QueryResult) -> None:
+    from tipoff.review.answers import as_text
+
+    print_table(result.columns, ([as_text(value) for value in row] for row in result.rows))
+
+
+def _age(days: int | None) -> str:
+    return f"day {days}" if days else "all data"
+
+
+def _expectation(threshold: Threshold) -> str:
+    if threshold.recall is None:
+        return "Without labels, the precision is unknown. Each risk is a rank, not a probability."
+    if threshold.precision is None:
+        return "No labeled account is above this threshold, so the expected precision is unknown."
+    return (
+        f"Above risk {threshold.risk:.3g}, expect {threshold.recall:.0%} of fraud caught, "
+        f"{threshold.false_positive_rate:.1%} of normal accounts flagged, "
+        f"and a precision of {threshold.precision:.0%}."
+    )

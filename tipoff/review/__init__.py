@@ -1,0 +1,1 @@
+"""What people do with the scores: queries, the queue, verdicts and rules."""
