@@ -1,0 +1,64 @@
+"""One real Neo4j for the whole run."""
+
+import os
+
+import pytest
+from hypothesis import settings
+
+from graphdb.connection import Address, connect
+from tipoff import Workspace
+from tipoff.simulation import simulate
+
+settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("quick")
+
+# A developer's own server and settings must never reach a test.
+for name in set(os.environ) - {"TIPOFF_JAR_FOLDER", "TIPOFF_MAVEN_MIRROR"}:
+    if name.startswith(("NEO4J_", "TIPOFF_")):
+        del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """The connection that tests share. To their workspaces it is the user's own server."""
+    with Workspace(tmp_path_factory.mktemp("server")) as owner:
+        owner.query("RETURN 1")
+        info = owner.db_info()
+        with connect(Address(info.uri, info.username, info.password)) as graph:
+            yield graph
+
+
+def use_empty(graph, patch):
+    graph.run("MATCH (n) CALL (n) { DETACH DELETE n } IN TRANSACTIONS")
+    patch.setenv("NEO4J_URI", graph.address.uri)
+    patch.setenv("NEO4J_PASSWORD", graph.address.password)
+
+
+@pytest.fixture
+def graph(server, monkeypatch):
+    """The shared server, emptied, with NEO4J_URI pointing at it."""
+    use_empty(server, monkeypatch)
+    return server
+
+
+@pytest.fixture
+def workspace(graph, tmp_path):
+    with Workspace(tmp_path / "workspace") as workspace:
+        yield workspace
+
+
+@pytest.fixture(scope="session")
+def population():
+    return simulate(1_000, seed=1, fraud_rate=0.12)
+
+
+@pytest.fixture(scope="module")
+def scored(server, population, tmp_path_factory):
+    """A workspace after `run`. Its module must not also use `graph`, which would empty it."""
+    folder = tmp_path_factory.mktemp("scored")
+    (folder / "tipoff.toml").write_text("horizons = [30, 120]\n")
+    with pytest.MonkeyPatch.context() as patch:
+        use_empty(server, patch)
+        with Workspace(folder) as workspace:
+            workspace.run(population.tables, folder / "out")
+            yield workspace
