@@ -6,11 +6,14 @@ from graphdb.connection import Graph
 from graphdb.errors import GraphError
 
 FORMAT_VERSION = 1
-OWN_LABELS = ("Verdict", "User", "Tipoff")
+OWN_LABELS = ("ReviewCase", "VerdictUndo", "Verdict", "User", "Tipoff")
 SCHEMA = (
     "CREATE CONSTRAINT tipoff_user_id IF NOT EXISTS FOR (u:User) REQUIRE u.id IS UNIQUE",
     "CREATE INDEX tipoff_user_risk IF NOT EXISTS FOR (u:User) ON (u.risk)",
     "CREATE INDEX tipoff_user_community IF NOT EXISTS FOR (u:User) ON (u.community)",
+    "CREATE INDEX tipoff_user_label IF NOT EXISTS FOR (u:User) ON (u.label)",
+    "CREATE INDEX tipoff_user_verdict IF NOT EXISTS FOR (u:User) ON (u.verdict)",
+    "CREATE CONSTRAINT tipoff_verdict_id IF NOT EXISTS FOR (v:Verdict) REQUIRE v.id IS UNIQUE",
 )
 
 

@@ -9,13 +9,36 @@ from typing import TYPE_CHECKING, Any
 from tipoff.errors import InputError, TipoffError
 
 if TYPE_CHECKING:
+    from tipoff.accounts.explanation import Explanation
+    from tipoff.review.answers import QueryResult
+    from tipoff.review.desk import Review
+    from tipoff.review.records import Account
+    from tipoff.review.subgraphs import Subgraph
     from tipoff.workspace import Workspace
 
-__all__ = ["InputError", "TipoffError", "Workspace"]
+__all__ = [
+    "Account",
+    "Explanation",
+    "InputError",
+    "QueryResult",
+    "Review",
+    "Subgraph",
+    "TipoffError",
+    "Workspace",
+]
+
+_HOMES = {
+    "Account": "review.records",
+    "Explanation": "accounts.explanation",
+    "QueryResult": "review.answers",
+    "Review": "review.desk",
+    "Subgraph": "review.subgraphs",
+    "Workspace": "workspace",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported at first use, so that `tipoff --help` does not wait for Polars and XGBoost.
-    if name == "Workspace":
-        return import_module("tipoff.workspace").Workspace
+    if name in _HOMES:
+        return getattr(import_module(f"tipoff.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'tipoff' has no attribute {name!r}")

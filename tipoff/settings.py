@@ -1,6 +1,7 @@
 """Settings: `tipoff.toml` in the workspace, overridden by `TIPOFF_*` variables."""
 
 import difflib
+import ipaddress
 import os
 import tomllib
 from pathlib import Path
@@ -41,6 +42,14 @@ class Settings(BaseSettings):
     target_precision: Share | None = None
     review_capacity: Positive | None = None
 
+    audit_share: Annotated[float, Field(ge=0, le=1)] = 0.05
+    disabled_rules: Annotated[tuple[str, ...], NoDecode] = ()
+
+    dashboard_sign_in: Literal["none", "oidc", "proxy"] = "none"
+    dashboard_users: Annotated[tuple[str, ...], NoDecode] = ()
+    dashboard_user_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9-]+$")] = "X-Forwarded-Email"
+    dashboard_proxies: Annotated[tuple[str, ...], NoDecode] = ("127.0.0.1", "::1")
+
     query_seconds: Annotated[float, Field(gt=0)] = 60
     query_rows: Positive = 100_000
 
@@ -48,7 +57,15 @@ class Settings(BaseSettings):
     maven_mirror: SecretStr | None = None
     jar_folder: Path | None = None
 
-    @field_validator("horizons", "exclude_columns", "exclude_families", mode="before")
+    @field_validator(
+        "horizons",
+        "exclude_columns",
+        "exclude_families",
+        "disabled_rules",
+        "dashboard_users",
+        "dashboard_proxies",
+        mode="before",
+    )
     @classmethod
     def _split(cls, value: Any) -> Any:
         """A variable gives a list as `7,30` or as `[7, 30]`."""
@@ -60,6 +77,11 @@ class Settings(BaseSettings):
     @classmethod
     def _in_order(cls, days: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted(set(days)))
+
+    @field_validator("dashboard_proxies")
+    @classmethod
+    def _networks(cls, addresses: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(str(ipaddress.ip_network(address)) for address in addresses)
 
     @field_validator("timezone")
     @classmethod

@@ -3,24 +3,28 @@
 import logging
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
+import neo4j
 import polars as pl
 
-from graphdb.guard import run_read_only
 from tipoff.accounts import explanation, network, pipeline, training
 from tipoff.accounts.explanation import Explanation
 from tipoff.accounts.model import Model, ModelInfo, ModelStore
 from tipoff.accounts.observations import Observations
 from tipoff.accounts.pipeline import AsOf, Scored
 from tipoff.accounts.scores import ScoreStore
-from tipoff.errors import InputError, as_tipoff_errors
+from tipoff.errors import InputError, TipoffError, as_tipoff_errors
 from tipoff.evaluation import Evaluation, evaluate, read_splits, write_report
 from tipoff.inputs import Source
 from tipoff.inputs.files import FILE_NAMES
+from tipoff.review import audit, clients, launch, rules
 from tipoff.review.answers import QueryResult
+from tipoff.review.desk import Review
+from tipoff.review.queries import Console
 from tipoff.settings import Settings, read_settings
 from tipoff.simulation import Population, simulate
 from tipoff.store import loading
@@ -136,24 +140,39 @@ class Workspace:
         """The reasons behind an account's latest score. Needs no database."""
         return explanation.explain(self._models, self._scores, user_id)
 
+    @property
+    def review(self) -> Review:
+        """The queue, verdicts, neighborhoods, rings and rules."""
+        return Review(self._folder, self._models, self._scores, self._console)
+
+    def dashboard(
+        self, *, port: int | None = None, host: str = "127.0.0.1", browser: bool = False
+    ) -> None:
+        """Serve the dashboard until interrupted. Any `host` but loopback needs sign-in."""
+        access = launch.plan(self._folder, self._settings, host, port)
+        if not self._database.is_empty:
+            # Started now, so that the first page need not wait. If it is down, the pages say so.
+            with suppress(TipoffError), self._database.using():
+                pass
+        launch.serve(self._folder, access, browser)
+
     def query(self, cypher: str, parameters: Mapping[str, Any] | None = None) -> pl.DataFrame:
-        """The rows of a read-only Cypher query."""
+        """The rows of read-only Cypher, or of the saved query of that name."""
         return self.query_result(cypher, parameters).to_frame()
 
     def query_result(self, cypher: str, parameters: Mapping[str, Any] | None = None) -> QueryResult:
         """As `query`, with maps and nodes as Python values, and as JSON or CSV."""
-        settings = self._settings
-        with as_tipoff_errors():
-            answer = run_read_only(
-                self._database.graph,
-                cypher,
-                parameters or {},
-                max_rows=settings.query_rows,
-                seconds=settings.query_seconds,
-            )
-        if answer.truncated:
-            log.warning(f"Only the first {settings.query_rows:,} rows: raise query_rows for more.")
-        return QueryResult.of(answer)
+        return self._console.run(cypher, parameters)
+
+    def driver(self) -> neo4j.Driver:
+        """The official driver, connected and yours to close. Unlike `query`, it can write."""
+        with self._database.using() as graph:
+            return graph.address.driver()
+
+    def py2neo(self) -> Any:
+        """A connected `py2neo.Graph` (extra `py2neo`). Unlike `query`, it can write."""
+        with self._database.using() as graph:
+            return clients.py2neo_graph(graph.address)
 
     def db_start(self) -> DatabaseInfo:
         """Start the embedded server, and keep it up until `db_stop`."""
@@ -174,6 +193,12 @@ class Workspace:
     def _settings(self) -> Settings:
         """Read afresh, since a load may store one and a notebook outlives an edit."""
         return read_settings(self._folder.settings)
+
+    @property
+    def _console(self) -> Console:
+        last = self._scores.latest()
+        now = last.as_of if last and last.as_of else datetime.now(UTC)
+        return Console(self._database, self._folder.queries, self._settings, now)
 
     @contextmanager
     def _writing(self, gnn: bool = False) -> Iterator[None]:
@@ -199,6 +224,9 @@ class Workspace:
         scored = pipeline.score_and_publish(seen, model, self._database.graph, self._scores)
         if out:
             scored.write(out)
+        unlabeled = scored.accounts.filter(~scored.labeled)
+        audit.open_cases(self._database.graph, unlabeled, seen.settings)
+        rules.open_cases(self._console)
         return scored
 
 

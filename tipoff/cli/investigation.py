@@ -3,13 +3,18 @@
 import json
 import sys
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tipoff.cli import summaries
 from tipoff.cli.app import WorkspaceOption, opened
 from tipoff.errors import InputError
+
+if TYPE_CHECKING:
+    from polars import DataFrame
+
+    from tipoff import QueryResult
 
 commands = typer.Typer()
 
@@ -18,6 +23,16 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+
+
+Query = Annotated[
+    str, typer.Argument(metavar="CYPHER_OR_NAME", help="Read-only Cypher, or a saved query's name.")
+]
+FormatOption = Annotated[Format, typer.Option("--format", help="JSON is a list of objects.")]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option("--param", metavar="NAME=VALUE", help="Text; or NAME:=VALUE for JSON."),
+]
 
 
 @commands.command()
@@ -29,22 +44,94 @@ def explain(context: typer.Context, user_id: str, workspace: WorkspaceOption = N
 
 
 @commands.command()
-def query(
+def dashboard(
     context: typer.Context,
-    cypher: Annotated[str, typer.Argument(metavar="CYPHER", help="A read-only query.")],
-    form: Annotated[
-        Format, typer.Option("--format", help="JSON is a list of objects.")
-    ] = Format.TABLE,
-    parameters: Annotated[
-        list[str] | None,
-        typer.Option("--param", metavar="NAME=VALUE", help="Text; or NAME:=VALUE for JSON."),
-    ] = None,
+    port: Annotated[int | None, typer.Option(help="Else the first free one from 8501.")] = None,
+    host: Annotated[str, typer.Option(help="Any but loopback needs sign-in.")] = "127.0.0.1",
+    browser: Annotated[bool, typer.Option(help="On a terminal, open it in a browser.")] = True,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Run read-only Cypher on the graph."""
+    """Serve the investigation dashboard, until Ctrl-C."""
+    from tipoff import Workspace
+
+    print("Starting the dashboard. Ctrl-C stops it.", file=sys.stderr)
+    with Workspace(workspace or context.obj) as tipoff:
+        tipoff.dashboard(port=port, host=host, browser=browser and sys.stdout.isatty())
+
+
+@commands.command()
+def query(
+    context: typer.Context,
+    cypher: Query,
+    form: FormatOption = Format.TABLE,
+    parameters: Parameters = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Run read-only Cypher on the graph, or a saved query by its name."""
     values = dict(map(_parameter, parameters or []))
     with opened(context, workspace) as tipoff:
         result = tipoff.query_result(cypher, values)
+    _print(result, form)
+
+
+@commands.command()
+def queries(context: typer.Context, workspace: WorkspaceOption = None) -> None:
+    """List the saved queries and rules, your own included."""
+    from tipoff.cli.console import printable
+
+    with opened(context, workspace) as tipoff:
+        library = tipoff.review.library()
+    for saved in library.queries.values():
+        defaults = (
+            f"{k}={'?' if v is None else json.dumps(v)}" for k, v in saved.parameters.items()
+        )
+        heading = " ".join([saved.name, *(["(rule)"] if saved.rule else []), *defaults])
+        print(printable(f"{heading}\n    {saved.description}"))
+    for problem in library.problems.values():
+        print(printable(problem), file=sys.stderr)
+
+
+@commands.command()
+def try_rule(
+    context: typer.Context,
+    cypher: Query,
+    form: FormatOption = Format.TABLE,
+    parameters: Parameters = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Show a rule's hits and their precision against the labels, without opening cases."""
+    values = dict(map(_parameter, parameters or []))
+    with opened(context, workspace) as tipoff:
+        trial = tipoff.review.try_rule(cypher, values)
+    _print_frame(trial.hits.select("user_id", "label", "risk", "score_kind", "reason"), form)
+    print(trial.summary, file=sys.stdout if form is Format.TABLE else sys.stderr)
+
+
+@commands.command()
+def verdicts(
+    context: typer.Context,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Only accounts that changed since then.")
+    ] = None,
+    standing: Annotated[
+        bool, typer.Option("--standing", help="Leave out those undone or replaced.")
+    ] = False,
+    form: FormatOption = Format.CSV,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Export the verdicts, newest first, for the system that acts on them."""
+    with opened(context, workspace) as tipoff:
+        found = tipoff.review.verdicts(since=since, standing=standing)
+    _print_frame(found, form)
+
+
+def _print_frame(table: "DataFrame", form: Format) -> None:
+    from tipoff import QueryResult
+
+    _print(QueryResult(table.columns, table.rows()), form)
+
+
+def _print(result: "QueryResult", form: Format) -> None:
     match form:
         case Format.TABLE:
             summaries.print_rows(result)

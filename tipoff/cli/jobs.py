@@ -1,5 +1,6 @@
 """The commands that load, train and score."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -12,13 +13,27 @@ commands = typer.Typer()
 
 
 @commands.command()
-def demo(context: typer.Context, out: Out = None, workspace: WorkspaceOption = None) -> None:
+def demo(
+    context: typer.Context,
+    out: Out = None,
+    dashboard: Annotated[bool, typer.Option(help="On a terminal, end in the dashboard.")] = True,
+    workspace: WorkspaceOption = None,
+) -> None:
     """Simulate a population, run everything on it, and show the top cases."""
-    with opened(context, workspace) as tipoff:
-        scored = tipoff.demo(out)
-    print("These accounts are simulated: the figures say nothing of accuracy on real data.\n")
-    summaries.print_model(scored.model)
-    summaries.print_scores(scored, out)
+    from tipoff import Workspace
+    from tipoff.cli.console import showing_progress
+
+    # The progress line ends first, and the database stays up for the dashboard.
+    with Workspace(workspace or context.obj) as tipoff:
+        with showing_progress():
+            scored = tipoff.demo(out)
+        print("These accounts are simulated: the figures say nothing of accuracy on real data.\n")
+        summaries.print_model(scored.model)
+        summaries.print_scores(scored, out)
+        if dashboard and sys.stdin.isatty() and sys.stdout.isatty():
+            tipoff.dashboard(browser=True)
+        else:
+            print("To investigate these cases: tipoff dashboard")
 
 
 @commands.command()

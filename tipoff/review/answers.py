@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from typing import Any
 
@@ -20,12 +21,36 @@ class QueryResult:
 
     columns: list[str]
     rows: list[tuple[Any, ...]]
-    truncated: bool
+    truncated: bool = False
+    user_ids: list[str] = field(default_factory=list)
+    """The accounts in it: `User` nodes, and the values of the columns `user_id` and `user_ids`."""
+    others: dict[str, str] = field(default_factory=dict)
+    """The label of each other node, by its element id."""
+    links: list[tuple[str, str, str]] = field(default_factory=list)
+    """Its relationships as source, type and target, with the ends named as above."""
 
     @classmethod
     def of(cls, answer: Answer) -> "QueryResult":
-        rows = [tuple(map(_plain, row)) for row in answer.rows]
-        return cls(answer.columns, rows, answer.truncated)
+        rows = [tuple(map(plain, row)) for row in answer.rows]
+        entities = list(dict.fromkeys(_entities([list(row) for row in answer.rows])))
+        nodes = [each for each in entities if isinstance(each, graph.Node)]
+        users = {n.element_id: str(n["id"]) for n in nodes if "User" in n.labels and "id" in n}
+        others = {
+            n.element_id: min(n.labels, default="") for n in nodes if n.element_id not in users
+        }
+
+        def name(node: graph.Node) -> str:
+            return users.get(node.element_id, node.element_id)
+
+        links = [
+            (name(source), each.type, name(target))
+            for each in entities
+            if isinstance(each, graph.Relationship)
+            and (source := each.start_node) is not None
+            and (target := each.end_node) is not None
+        ]
+        user_ids = list(dict.fromkeys([*_named_ids(answer), *users.values()]))
+        return cls(answer.columns, rows, answer.truncated, user_ids, others, links)
 
     def to_frame(self) -> pl.DataFrame:
         """Maps, and columns of mixed types, come as JSON text."""
@@ -53,25 +78,45 @@ def as_text(value: Any) -> str | None:
     return value if value is None or isinstance(value, str) else _json(value)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     match value:
         case graph.Path():
             steps = zip(value.relationships, value.nodes[1:], strict=True)
-            return [_plain(part) for step in [(value.start_node,), *steps] for part in step]
+            return [plain(part) for step in [(value.start_node,), *steps] for part in step]
         case graph.Entity() | dict():
-            return {name: _plain(item) for name, item in value.items()}
+            return {name: plain(item) for name, item in value.items()}
         case neo4j_time.DateTime() | neo4j_time.Date() | neo4j_time.Time():
             return value.to_native()
         case neo4j_time.Duration():
             return value.iso_format()
         case list() | spatial.Point():
-            return [_plain(item) for item in value]
+            return [plain(item) for item in value]
         case float() if not math.isfinite(value):
             return None
         case bytes():
             return value.hex()
         case _:
             return value
+
+
+def _entities(value: Any) -> Iterator[graph.Entity]:
+    match value:
+        case graph.Path():
+            yield from (*value.nodes, *value.relationships)
+        case graph.Relationship():
+            yield from (value, *(end for end in value.nodes if end is not None and end.labels))
+        case graph.Node():
+            yield value
+        case list() | dict():
+            for item in value.values() if isinstance(value, dict) else value:
+                yield from _entities(item)
+
+
+def _named_ids(answer: Answer) -> Iterator[str]:
+    for n, name in enumerate(answer.columns):
+        for row in answer.rows if name in ("user_id", "user_ids") else ():
+            values = row[n] if isinstance(row[n], list) else [row[n]]
+            yield from (value for value in values if isinstance(value, str))
 
 
 def _series(name: str, values: list[Any]) -> pl.Series:

@@ -2,14 +2,18 @@
 
 import os
 import weakref
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from threading import RLock
+
+from neo4j.exceptions import DriverError
 
 from graphdb import schema
 from graphdb.connection import Address, Graph, connect
 from graphdb.embedded import EmbeddedServer
-from tipoff.errors import InputError
+from graphdb.errors import GraphError
+from tipoff.errors import InputError, as_tipoff_errors
 from tipoff.settings import Settings
 from tipoff.store.folder import Folder
 
@@ -48,6 +52,24 @@ class Database:
                     self._resources.push(resources.pop_all())
                 self._graph = graph
             return self._graph
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it is known to hold nothing, without starting or asking a server."""
+        return self.embedded is not None and not self.embedded.home.has_store
+
+    @contextmanager
+    def using(self) -> Iterator[Graph]:
+        """A lost connection is let go, so that the next use finds the server, or starts it."""
+        with as_tipoff_errors():
+            graph = self.graph
+            try:
+                yield graph
+            except GraphError as error:
+                with self._lock:
+                    if isinstance(error.__cause__, DriverError | OSError) and self._graph is graph:
+                        self.close()
+                raise
 
     def close(self) -> None:
         with self._lock:

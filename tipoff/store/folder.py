@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from tipoff.errors import InputError, TipoffError
 
 FORMAT_VERSION = 1
-HARMLESS = {"tipoff.toml", "lost+found"}
+HARMLESS = {"tipoff.toml", "queries", "secrets.toml", "lost+found"}
 SETTINGS_HEADER = (
     "# Settings of this workspace: see docs/settings.md. TIPOFF_* variables override.\n"
 )
@@ -29,6 +29,8 @@ class Folder:
         self.models = path / "models"
         self.scores = path / "scores"
         self.evaluation = path / "evaluation.json"
+        self.queries = path / "queries"
+        self.secrets = path / "secrets.toml"
         self._marker = path / "workspace.json"
         self._writer = FileLock(path / "writer.lock", timeout=0)
         self._check()

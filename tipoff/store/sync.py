@@ -4,7 +4,7 @@ import logging
 
 import polars as pl
 
-from graphdb import contacts, schema, users
+from graphdb import contacts, schema, users, verdicts
 from graphdb.connection import Graph
 from graphdb.embedded import EmbeddedServer
 from tipoff.clock import TIME
@@ -34,7 +34,7 @@ def sync(graph: Graph, logs: Logs, *, imported: bool = False) -> None:
         _write_users(graph, logs, after)
         if not imported:
             _write_contacts(graph, logs, after)
-        users.update(graph, logs.latest("labels", after))
+        verdicts.load_labels(graph, logs.latest("labels", after))
         schema.advance(graph, goal)
     logs.drop_replaced()
 
@@ -47,14 +47,18 @@ def _remove_replaced(graph: Graph, logs: Logs) -> None:
     if not logs.manifest.replaced:
         return
     old = {table: logs.replaced(table) for table in SCHEMAS}
-    for rows in (old["users"].drop("valid_after"), old["labels"]):
-        ids = rows["user_id"].unique()
-        users.update(graph, rows.clear(len(ids)).with_columns(ids))
+    users.update(graph, _blanked(old["users"].drop("valid_after")))
+    verdicts.load_labels(graph, _blanked(old["labels"]))
     contacts.replace(graph, old["contacts"], contacts.SCHEMA.to_frame())
     gone = user_ids(old.values())
     gone = gone.filter(~gone.is_in(_logged_ids(logs).implode()))
     users.update(graph, gone.to_frame().with_columns(stub=True))
     users.delete_unused(graph, gone)
+
+
+def _blanked(rows: pl.DataFrame) -> pl.DataFrame:
+    ids = rows["user_id"].unique()
+    return rows.clear(len(ids)).with_columns(ids)
 
 
 def _write_users(graph: Graph, logs: Logs, after: int) -> None:

@@ -1,0 +1,103 @@
+"""Looking up single accounts, their contacts, and the communities that they form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from graphdb.cases import ACCOUNT
+from graphdb.connection import Graph, to_micros
+
+Rows = list[dict[str, Any]]
+
+
+def suspicion(node: str) -> str:
+    """Cypher for what is believed of a node: its label if it has one, else its risk."""
+    return (
+        f"CASE {node}.label WHEN 'fraud' THEN 1.0 WHEN 'normal' THEN 0.0 "
+        f"ELSE coalesce({node}.risk, 0.0) END"
+    )
+
+
+def read(graph: Graph, user_ids: Sequence[str]) -> Rows:
+    """In the order given, leaving out ids that the graph does not have."""
+    return graph.run(
+        f"UNWIND $ids AS id MATCH (u:User {{id: id}}) RETURN {ACCOUNT} AS row", ids=list(user_ids)
+    )
+
+
+def properties(graph: Graph, user_id: str) -> dict[str, Any]:
+    [row] = graph.run("MATCH (u:User {id: $id}) RETURN properties(u) AS all", id=user_id)
+    return dict(row["all"])
+
+
+def latest_contacts(graph: Graph, user_id: str, limit: int) -> Rows:
+    """Those without a time come last, the riskiest first."""
+    return graph.run(
+        f"""MATCH (me:User {{id: $id}})-[c:CONTACT|FORMER_CONTACT]-(u:User)
+        WITH me, c, u ORDER BY c.added_at IS NULL,
+            coalesce(c.deleted_at, c.added_at, u.risk, -1) DESC, u.id LIMIT $limit
+        WITH c, u, startNode(c) AS source, endNode(c) AS target
+        RETURN u {{user_id: toString(u.id), .risk, .score_kind, .label, outgoing: target = u,
+            added_at: {to_micros("c.added_at")}, deleted_at: {to_micros("c.deleted_at")},
+            deleted: c:FORMER_CONTACT,
+            returned: EXISTS {{ (target)-[:CONTACT|FORMER_CONTACT]->(source) }}}} AS row""",
+        id=user_id,
+        limit=limit,
+    )
+
+
+def daily_contacts(graph: Graph, user_id: str) -> Rows:
+    """How many contacts were added and deleted on each day, in each direction."""
+    return graph.run(
+        f"""MATCH (me:User {{id: $id}})-[c:CONTACT|FORMER_CONTACT]-()
+        UNWIND [[false, c.added_at], [true, c.deleted_at]] AS event
+        WITH startNode(c) = me AS outgoing, event[0] AS deleted, event[1] AS time
+        WHERE time IS NOT NULL
+        WITH outgoing, deleted, date(time) AS day, count(*) AS contacts
+        RETURN {{outgoing: outgoing, deleted: deleted, day: {to_micros("day")},
+                contacts: contacts}} AS row""",
+        id=user_id,
+    )
+
+
+def contact_span(graph: Graph, user_id: str) -> tuple[int | None, int | None]:
+    [row] = graph.run(
+        f"""MATCH (:User {{id: $id}})-[c:CONTACT|FORMER_CONTACT]-()
+        WITH min(c.added_at) AS first, max(coalesce(c.deleted_at, c.added_at)) AS last
+        RETURN {to_micros("first")} AS first, {to_micros("last")} AS last""",
+        id=user_id,
+    )
+    return row["first"], row["last"]
+
+
+def rings(graph: Graph, smallest: int, damping: int, limit: int) -> Rows:
+    """`damping` harmless members are imagined in each, so that a tiny one needs more evidence."""
+    return graph.run(
+        f"""MATCH (u:User) WHERE u.community IS NOT NULL
+        WITH u.community AS ring, count(*) AS members, sum({suspicion("u")}) AS suspicion,
+            count(CASE WHEN u.label = 'fraud' THEN 1 END) AS known_fraud,
+            count(CASE WHEN u.label IS NULL AND u.flagged THEN 1 END) AS open_cases
+        WHERE members >= $smallest
+        WITH *, suspicion / (members + $damping) AS concentration
+        ORDER BY concentration DESC, ring LIMIT $limit
+        RETURN {{ring: ring, members: members, known_fraud: known_fraud, open_cases: open_cases,
+                concentration: concentration}} AS row""",
+        smallest=smallest,
+        damping=damping,
+        limit=limit,
+    )
+
+
+def members(graph: Graph, ring: int, offset: int, limit: int) -> Rows:
+    return graph.run(
+        f"""MATCH (u:User {{community: $ring}})
+        WITH u ORDER BY {suspicion("u")} DESC, u.id SKIP $offset LIMIT $limit
+        RETURN {ACCOUNT} AS row""",
+        ring=ring,
+        offset=offset,
+        limit=limit,
+    )
+
+
+def ring_size(graph: Graph, ring: int) -> int:
+    [row] = graph.run("MATCH (u:User {community: $ring}) RETURN count(*) AS n", ring=ring)
+    return int(row["n"])

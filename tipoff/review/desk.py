@@ -1,0 +1,235 @@
+"""`Workspace.review`: what investigators and analysts do with the scores."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from datetime import date, datetime
+from typing import Any
+
+import polars as pl
+
+from graphdb import accounts, cases, outline
+from graphdb import verdicts as stored
+from tipoff import spreadsheet
+from tipoff.accounts.model import ModelStore
+from tipoff.accounts.pipeline import AsOf, read_as_of
+from tipoff.accounts.scores import ScoreStore
+from tipoff.accounts.scoring import held_out
+from tipoff.accounts.threshold import Threshold
+from tipoff.clock import DAY, micros, moment
+from tipoff.errors import InputError
+from tipoff.review import frames, records, rules, subgraphs
+from tipoff.review.queries import Console, Library
+from tipoff.review.records import Account, Overview
+from tipoff.review.subgraphs import Subgraph
+from tipoff.review.verdicts import Decided, Verdict, require_author, require_one_of
+from tipoff.store.folder import Folder
+
+ALL = 2**31 - 1
+RANKS, PROBABILITIES = ["rank", "provisional_rank"], ["probability", "provisional"]
+SMALLEST_RING, RING_DAMPING = 3, 5
+
+
+class Review:
+    """The queue, verdicts, the graph around an account, and rules.
+
+    Nothing here takes the workspace's writer lock, so it all works during a load or a scoring.
+    """
+
+    def __init__(
+        self, folder: Folder, models: ModelStore, scores: ScoreStore, console: Console
+    ) -> None:
+        self._folder, self._models, self._scores, self._console = folder, models, scores, console
+        self._using, self._now = console.database.using, console.now
+
+    def overview(self) -> Overview:
+        """The state of the model and the scores. Needs no database."""
+        empty = self._console.database.is_empty
+        try:
+            model = self._models.info(self._models.version_in_use())
+        except InputError:
+            model = None
+        if (last := self._scores.latest()) is None:
+            return Overview(empty, model)
+        ranked = self._models.info(last.model_version).score_kind in RANKS
+        return Overview(
+            empty,
+            model,
+            last.scored_at,
+            last.model_version,
+            last.as_of,
+            last.threshold.risk,
+            ranked,
+        )
+
+    def queue(self, *, offset: int = 0, limit: int = ALL, **filters: Any) -> pl.DataFrame:
+        """Cases, highest risk first, with the audit sample mixed in.
+
+        The filters are `threshold`, `status` (open, unsure, decided or any), `opened_by`,
+        `likely_type` and `max_age_days`; or `search`, the start of any account's id.
+        """
+        selection = self._selection(**filters)
+        with self._using() as graph:
+            return frames.accounts(cases.page(graph, selection, offset, limit), self._now)
+
+    def queue_size(self, **filters: Any) -> int:
+        selection = self._selection(**filters)
+        with self._using() as graph:
+            return cases.count(graph, selection)
+
+    def choices(self) -> dict[str, list[str]]:
+        """The values in use for `opened_by` and `fraud_type`."""
+        with self._using() as graph:
+            sources, types = cases.sources(graph), stored.fraud_types(graph)
+        return {"opened_by": [cases.MODEL, *sources], "fraud_type": types}
+
+    def expect(self, threshold: float) -> Threshold:
+        """The catch and the false alarms above this risk, from out-of-fold scores."""
+        last = self._scores.require_latest()
+        examples = held_out(self._models.held_out(last.model_version), last.base_rate)
+        return examples.at(threshold) if examples else Threshold(threshold)
+
+    def account(self, user_id: str) -> Account:
+        with self._using() as graph:
+            return records.account(graph, user_id, self._now)
+
+    def neighborhood(
+        self,
+        user_id: str,
+        *,
+        hops: int = 1,
+        neighbors: int = 25,
+        expanded: Sequence[str] = (),
+        until: AsOf = None,
+        paths: bool = True,
+    ) -> Subgraph:
+        """The riskiest `neighbors`, a few of theirs, and ten more for each of `expanded`."""
+        require_one_of("number of hops", str(hops), ("1", "2", "3"))
+        with self._using() as graph:
+            records.require(graph, [user_id])
+            walk = subgraphs.Walk(graph, user_id, read_as_of(until, self._console.settings))
+            walk.spread(hops, neighbors)
+            if paths:
+                walk.find_fraud()
+            for other in expanded:
+                walk.expand(other)
+            return walk.subgraph(self._now)
+
+    def contact_span(self, user_id: str) -> tuple[date, date] | None:
+        """From the day of the account's first contact to the last day of the data, if timed."""
+        last = self.overview().as_of
+        with self._using() as graph:
+            return records.contact_span(graph, user_id, last)
+
+    def subgraph(self, user_ids: Sequence[str]) -> Subgraph:
+        """These accounts, and the contacts between them."""
+        with self._using() as graph:
+            return Subgraph(*subgraphs.among(graph, user_ids, self._now), {}, {}, [])
+
+    def rings(self, limit: int = 100) -> pl.DataFrame:
+        """Communities, by their concentration of risk."""
+        with self._using() as graph:
+            rows = accounts.rings(graph, SMALLEST_RING, RING_DAMPING, limit)
+        return frames.frame(rows, frames.RINGS)
+
+    def ring(self, ring: int, *, offset: int = 0, limit: int = ALL) -> pl.DataFrame:
+        """A community's members: known fraud, then by risk."""
+        with self._using() as graph:
+            return frames.accounts(accounts.members(graph, ring, offset, limit), self._now)
+
+    def ring_size(self, ring: int) -> int:
+        with self._using() as graph:
+            return accounts.ring_size(graph, ring)
+
+    def decide(
+        self,
+        user_ids: str | Iterable[str],
+        label: str,
+        *,
+        reason: str,
+        author: str,
+        subject: str = "account",
+        subject_id: str | None = None,
+        fraud_type: str | None = None,
+        revisions: Mapping[str, int] | None = None,
+    ) -> Decided:
+        """Record one verdict on each account.
+
+        Give the `revisions` that the author saw, to leave alone what a colleague decided since.
+        """
+        part, kind = ((text or "").strip() or None for text in (subject_id, fraud_type))
+        verdict = Verdict(label, subject, part, kind, reason.strip(), author.strip())
+        ids = [user_ids] if isinstance(user_ids, str) else list(user_ids)
+        seen = {user_id: (revisions or {}).get(user_id) for user_id in ids}
+        with self._using() as graph:
+            records.require(graph, list(seen))
+            recorded = stored.record(graph, seen, asdict(verdict))
+        return Decided(recorded, [user_id for user_id in seen if user_id not in recorded])
+
+    def undo(self, verdict_ids: str | Iterable[str], *, author: str) -> int:
+        """Restore what was there before. Returns how many of them had not been undone already."""
+        require_author(author)
+        ids = [verdict_ids] if isinstance(verdict_ids, str) else list(verdict_ids)
+        with self._using() as graph:
+            return stored.undo(graph, ids, author.strip())
+
+    def verdicts(
+        self,
+        user_id: str | None = None,
+        *,
+        since: AsOf = None,
+        standing: bool = False,
+        limit: int = ALL,
+    ) -> pl.DataFrame:
+        """Newest first. With `since`, all those of the accounts that have changed since then."""
+        time = self._since(since)
+        with self._using() as graph:
+            rows = stored.read(graph, None if user_id is None else [user_id], time, standing, limit)
+        return frames.frame(rows, frames.VERDICTS)
+
+    def library(self) -> Library:
+        """The built-in saved queries and the workspace's own. Needs no database."""
+        return Library.read(self._folder.queries)
+
+    def try_rule(
+        self, cypher_or_name: str, parameters: Mapping[str, Any] | None = None
+    ) -> rules.Trial:
+        """A query's hits and their precision against the labels, without opening any case."""
+        return rules.try_rule(self._console, cypher_or_name, parameters)
+
+    def schema(self) -> dict[str, list[str]]:
+        """The properties of each kind of node and relationship, from a sample."""
+        with self._using() as graph:
+            return {row["pattern"]: row["properties"] for row in outline.read(graph)}
+
+    @staticmethod
+    def to_csv(table: pl.DataFrame) -> str:
+        """CSV in which no text can run as a spreadsheet's formula."""
+        return spreadsheet.to_csv(table)
+
+    def _since(self, since: AsOf) -> datetime | None:
+        try:
+            time = read_as_of(since, self._console.settings)
+        except InputError as error:
+            raise InputError(str(error).replace("--as-of", "--since", 1)) from None
+        return None if time is None else moment(time)
+
+    def _selection(
+        self,
+        threshold: float | None = None,
+        status: str = "open",
+        opened_by: str | None = None,
+        likely_type: str | None = None,
+        max_age_days: int | None = None,
+        search: str = "",
+    ) -> cases.Selection:
+        require_one_of("status", status, cases.STATUSES)
+        overview = self.overview()
+        return cases.Selection(
+            overview.threshold if threshold is None else threshold,
+            RANKS if overview.ranked else PROBABILITIES,
+            status,
+            opened_by,
+            likely_type,
+            None if max_age_days is None else micros(self._now) - max_age_days * DAY,
+            search,
+        )

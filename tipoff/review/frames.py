@@ -1,0 +1,83 @@
+"""The tables that the review hands out, and their columns."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from graphdb.cases import MODEL
+from tipoff.clock import TIME
+from tipoff.review.answers import plain
+
+_SCORE = {"user_id": pl.String, "risk": pl.Float64, "score_kind": pl.String}
+ACCOUNTS = _SCORE | {
+    "flagged": pl.Boolean,
+    "label": pl.String,
+    "verdict": pl.String,
+    "fraud_type": pl.String,
+    "likely_type": pl.String,
+    "reason": pl.String,
+    "created_at": TIME,
+    "stub": pl.Boolean,
+    "ring": pl.Int64,
+    "revision": pl.Int64,
+    "cases": pl.List(pl.Struct({"source": pl.String, "reason": pl.String})),
+}
+CONTACTS = _SCORE | {
+    "label": pl.String,
+    "outgoing": pl.Boolean,
+    "returned": pl.Boolean,
+    "deleted": pl.Boolean,
+    "added_at": TIME,
+    "deleted_at": TIME,
+}
+DAILY_CONTACTS = {"day": TIME, "outgoing": pl.Boolean, "deleted": pl.Boolean, "contacts": pl.Int64}
+RINGS = {
+    "ring": pl.Int64,
+    "concentration": pl.Float64,
+    "members": pl.Int64,
+    "known_fraud": pl.Int64,
+    "open_cases": pl.Int64,
+}
+VERDICTS = {
+    "user_id": pl.String,
+    "label": pl.String,
+    "subject": pl.String,
+    "subject_id": pl.String,
+    "fraud_type": pl.String,
+    "reason": pl.String,
+    "author": pl.String,
+    "at": TIME,
+    "standing": pl.Boolean,
+    "undone_by": pl.String,
+    "undone_at": TIME,
+    "risk": pl.Float64,
+    "score_kind": pl.String,
+    "model_version": pl.Int64,
+    "verdict_id": pl.String,
+}
+
+
+def frame(records: Iterable[Mapping[str, Any]], schema: Mapping[str, Any]) -> pl.DataFrame:
+    """From records whose one field, `row`, is a map."""
+    rows = [plain(record["row"]) for record in records]
+    columns = {name: [row.get(name) for row in rows] for name in schema}
+    return pl.DataFrame(columns, dict(schema), strict=False)
+
+
+def accounts(records: Iterable[Mapping[str, Any]], now: datetime) -> pl.DataFrame:
+    """With each account's `age_days`, what it was `opened_by`, and the foremost `reason`."""
+    cases, flagged = pl.col("cases"), pl.col("flagged").fill_null(False)
+    sources = cases.list.eval(pl.element().struct["source"])
+    by_model = pl.concat_list(pl.when(flagged).then(pl.lit(MODEL)), sources).list.drop_nulls()
+    return (
+        frame(records, ACCOUNTS)
+        .with_columns(
+            reason=pl.coalesce("reason", cases.list.first().struct["reason"]),
+            age_days=(pl.lit(now, TIME) - pl.col("created_at")).dt.total_days().clip(0),
+            opened_by=by_model.list.join(", "),
+            stub=pl.col("stub").fill_null(False),
+        )
+        .drop("cases")
+    )

@@ -1,0 +1,100 @@
+"""Starting the dashboard, which is a program of its own."""
+
+import importlib.util
+import ipaddress
+import json
+import os
+import socket
+import subprocess
+import sys
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+from tipoff.errors import InputError, TipoffError
+from tipoff.settings import Settings
+from tipoff.store.folder import Folder
+
+SERVER = Path(__file__).parents[2] / "dashboard" / "server.py"
+PORTS = range(8501, 8521)
+OIDC_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
+
+
+def plan(folder: Folder, settings: Settings, host: str, port: int | None) -> dict[str, object]:
+    """Where the dashboard listens and whom it lets in. All that can be refused is, here."""
+    if settings.dashboard_sign_in == "none" and not _is_loopback(host):
+        raise InputError(
+            f"Without sign-in the dashboard listens only on this machine, not on {host}.\n"
+            'Set dashboard_sign_in to "oidc" or "proxy" in tipoff.toml: see docs/dashboard.md.'
+        )
+    if settings.dashboard_sign_in == "oidc":
+        _require_oidc(folder.secrets, settings)
+    return {
+        "host": host,
+        "port": _free_port(host, port),
+        "sign_in": settings.dashboard_sign_in,
+        "header": settings.dashboard_user_header,
+        "proxies": settings.dashboard_proxies,
+        "users": settings.dashboard_users,
+        "secrets": str(folder.secrets),
+    }
+
+
+def serve(folder: Folder, access: dict[str, object], browser: bool) -> None:
+    """Until interrupted."""
+    environment = os.environ | {
+        "TIPOFF_WORKSPACE": str(folder.path),
+        "TIPOFF_DASHBOARD_ACCESS": json.dumps(access | {"browser": browser}),
+        # The server must see the proxy's own address, not one that a header claims.
+        "FORWARDED_ALLOW_IPS": "",
+    }
+    with subprocess.Popen([sys.executable, "-P", SERVER], env=environment) as server:
+        try:
+            with suppress(KeyboardInterrupt):
+                if server.wait() > 0:
+                    raise TipoffError("The dashboard has stopped. The lines above say why.")
+        finally:
+            server.terminate()
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _require_oidc(file: Path, settings: Settings) -> None:
+    try:
+        auth = tomllib.loads(file.read_text(encoding="utf-8")).get("auth", {})
+    except (OSError, ValueError):
+        auth = {}
+    if missing := [key for key in OIDC_KEYS if not auth.get(key)]:
+        raise InputError(
+            f"Sign-in needs {', '.join(missing)} under [auth] in {file}, as valid TOML.\n"
+            "docs/dashboard.md has an example."
+        )
+    if not settings.dashboard_users:
+        raise InputError(
+            "A public provider signs in anyone, so say who may enter.\n"
+            'Set dashboard_users = ["*@example.com"] in tipoff.toml, or ["*"] for everyone.'
+        )
+    if not importlib.util.find_spec("authlib"):
+        raise InputError('Sign-in needs the extra `oidc`.\nInstall it: pip install ".[oidc]"')
+
+
+def _free_port(host: str, wanted: int | None) -> int:
+    if wanted is not None and not 0 < wanted < 2**16:
+        raise InputError(f"There is no port {wanted}.\nGive one from 1 to 65535.")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for port in [wanted] if wanted else PORTS:
+        try:
+            with socket.create_server((host, port), family=family):
+                return port
+        except OSError as error:
+            cause = (
+                os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown address"
+            )
+    raise InputError(
+        f"Cannot listen on {host}, port {port}: {cause}.\nGive another --port or --host."
+    )

@@ -1,0 +1,103 @@
+"""A piece of the contact graph that is small enough to draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+import polars as pl
+
+from graphdb import accounts, neighbors
+from graphdb.connection import Graph
+from tipoff.clock import TIME
+from tipoff.review import frames
+
+LINKS = {"source": pl.String, "target": pl.String, "live": pl.Boolean, "added_at": pl.Int64}
+FURTHER = {2: (20, 3), 3: (15, 2)}
+"""At each later hop: how many accounts are followed, and to how many neighbors each."""
+EXPANSION = 10
+PATHS = 3
+
+
+@dataclass(frozen=True)
+class Subgraph:
+    accounts: pl.DataFrame
+    links: pl.DataFrame
+    """One row for each pair: `source`, `target`, `added_at`, and a `state`, which is `mutual`,
+    `unanswered` or `deleted`. The source asked first."""
+    hidden: dict[str, int]
+    """For each account whose neighbors were looked up, how many of them are left out."""
+    reached_from: dict[str, str]
+    paths: list[list[str]]
+    """From the center to the nearest known fraud."""
+
+
+def among(
+    graph: Graph, user_ids: Sequence[str], now: datetime, until: int | None = None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """These accounts, and the links between them."""
+    links = _pairs(neighbors.between(graph, user_ids, until))
+    return frames.accounts(accounts.read(graph, user_ids), now), links
+
+
+class Walk:
+    """Outward from one account, taking the riskiest neighbors at each step."""
+
+    def __init__(self, graph: Graph, center: str, until: int | None) -> None:
+        self._graph, self._center, self._until = graph, center, until
+        self._reached_from: dict[str, str] = {}
+        self._totals: dict[str, int] = {}
+        self._paths: list[list[str]] = []
+
+    @property
+    def _shown(self) -> list[str]:
+        return [self._center, *self._reached_from]
+
+    def spread(self, hops: int, first_hop: int) -> None:
+        frontier = self._step([self._center], first_hop)
+        for hop in range(2, hops + 1):
+            followed, each = FURTHER[hop]
+            frontier = self._step(frontier[:followed], each)
+
+    def find_fraud(self) -> None:
+        self._paths = neighbors.paths_to_fraud(self._graph, self._center, PATHS, self._until)
+        for path in self._paths:
+            for before, user_id in pairwise(path):
+                self._reached_from.setdefault(user_id, before)
+
+    def expand(self, user_id: str) -> None:
+        if user_id in self._shown:
+            self._step([user_id], EXPANSION)
+
+    def subgraph(self, now: datetime) -> Subgraph:
+        found, links = among(self._graph, self._shown, now, self._until)
+        ends = [*links["source"], *links["target"]]
+        hidden = {name: total - ends.count(name) for name, total in self._totals.items()}
+        return Subgraph(found, links, hidden, self._reached_from, self._paths)
+
+    def _step(self, user_ids: list[str], each: int) -> list[str]:
+        known = len(self._shown)
+        for row in neighbors.riskiest(self._graph, user_ids, self._shown, each, self._until):
+            self._totals[row["user_id"]] = row["total"]
+            for other in row["riskiest"]:
+                self._reached_from.setdefault(other, row["user_id"])
+        return self._shown[known:]
+
+
+def _pairs(directions: list[dict[str, Any]]) -> pl.DataFrame:
+    ends = ("source", "target")
+    state = (
+        pl.when(~pl.col("live").all())
+        .then(pl.lit("deleted"))
+        .when(pl.len() == 2)
+        .then(pl.lit("mutual"))
+        .otherwise(pl.lit("unanswered"))
+    )
+    return (
+        pl.DataFrame(directions, LINKS)
+        .sort("added_at", *ends)
+        .group_by(low=pl.min_horizontal(ends), high=pl.max_horizontal(ends), maintain_order=True)
+        .agg(pl.first(*ends), pl.first("added_at").cast(TIME), state=state)
+        .drop("low", "high")
+    )

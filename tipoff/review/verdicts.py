@@ -1,0 +1,51 @@
+"""Checking a verdict before it is recorded."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from tipoff.errors import InputError
+from tipoff.words import listing
+
+LABELS = ("fraud", "normal", "unsure")
+SUBJECTS = ("account", "signup", "session", "change")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    label: str
+    subject: str
+    subject_id: str | None
+    fraud_type: str | None
+    reason: str
+    author: str
+
+    def __post_init__(self) -> None:
+        require_one_of("label", self.label, LABELS)
+        require_one_of("subject", self.subject, SUBJECTS)
+        require_author(self.author)
+        if not self.reason:
+            raise InputError("A verdict needs a reason. Say in a few words what you saw.")
+        if self.subject == "session" and not self.subject_id:
+            raise InputError("A verdict on a session needs the session's id.")
+        if self.subject in ("account", "signup") and self.subject_id:
+            raise InputError("Only a session or a change has an id of its own. Leave it empty.")
+        if self.fraud_type and self.label != "fraud":
+            raise InputError("Only a fraud verdict has a fraud type. Leave it empty.")
+
+
+@dataclass(frozen=True)
+class Decided:
+    recorded: dict[str, str]
+    """The id of each account's new verdict."""
+    conflicts: list[str]
+    """The accounts left alone, because someone else decided them meanwhile."""
+
+
+def require_author(author: str) -> None:
+    if not author.strip():
+        raise InputError("The author is missing. Give the name of the person who decides.")
+
+
+def require_one_of(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f'There is no {name} "{value}". Give {listing(choices, "or")}.')
