@@ -39,5 +39,5 @@ LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 
 
 lock:
 	$(LOCK) --output-file requirements/base.txt
-	$(LOCK) --group dev --extra py2neo --constraint requirements/base.txt --output-file requirements/dev.txt
+	$(LOCK) --group dev --extra oidc --extra py2neo --constraint requirements/base.txt --output-file requirements/dev.txt
 	$(LOCK) --group dev --group browser --all-extras --constraint requirements/dev.txt --output-file requirements/extras.txt

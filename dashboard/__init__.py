@@ -1,0 +1,1 @@
+"""The investigation dashboard. `tipoff dashboard` starts it."""

@@ -1,0 +1,70 @@
+"""The frame around every page: sign-in, navigation, and what to show when something fails."""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+import streamlit as st
+
+from dashboard import session, signin, text
+from dashboard.access import Access
+from tipoff import InputError, TipoffError
+
+log = logging.getLogger(__name__)
+
+HERE = Path(__file__).parent
+PAGES = {
+    "queue": "inbox",
+    "account": "person",
+    "neighborhood": "hub",
+    "rings": "workspaces",
+    "verdicts": "gavel",
+    "model": "monitoring",
+    "cypher": "terminal",
+}
+
+
+def main() -> None:
+    icon = (HERE / "icon.svg").read_text()
+    st.set_page_config(page_icon=icon, layout="wide")
+    st.html(HERE / "style.css")
+    access = Access.given()
+    if (name := signin.visitor(access)) is None:
+        st.navigation(
+            [st.Page(partial(signin.door, access), title="Sign in", url_path="door")]
+        ).run()
+        return
+    st.session_state["author"] = name
+    st.logo(icon)
+    pages = [
+        st.Page(f"views/{page}.py", title=page.capitalize(), icon=f":material/{symbol}:")
+        for page, symbol in PAGES.items()
+    ]
+    page = st.navigation(pages, position="top")
+    try:
+        if session.review().overview().empty:
+            _welcome()
+        else:
+            page.run()
+    except InputError as error:
+        text.notice(str(error), "warning")
+    except TipoffError as error:
+        _failure(str(error))
+    except Exception:
+        log.exception("A page failed")
+        _failure("This page could not be shown. The dashboard's log has the details.")
+    signin.footer(access, name)
+
+
+def _welcome() -> None:
+    text.heading("This workspace is empty")
+    text.notice("Load and score your data, or try simulated accounts. Then reload this page.")
+    st.code("tipoff run DIR\ntipoff demo", language="bash")
+
+
+def _failure(message: str) -> None:
+    text.notice(message, "error")
+    st.button("Try again", icon=":material/refresh:")
+
+
+main()

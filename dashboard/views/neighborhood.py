@@ -1,0 +1,77 @@
+"""The graph around one account."""
+
+from datetime import UTC, date, datetime, time
+
+import streamlit as st
+
+from dashboard import drawing, inspector, session, text, words
+from dashboard.drawing import Canvas
+from tipoff import InputError, Subgraph
+
+
+def show() -> None:
+    review, user_id = session.review(), session.chosen_account("Neighborhood")
+    try:
+        span = review.contact_span(user_id)
+    except InputError as error:
+        session.no_such_account("Neighborhood", error)
+    session.remember_account(user_id)
+    top = st.container(horizontal=True, vertical_alignment="center")
+    left, right = st.columns([3, 1], gap="medium")
+    with left, st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        hops = st.segmented_control("Hops", [1, 2, 3], default=1, required=True, key="hops")
+        most = st.selectbox("Neighbors", [10, 25, 50, 100], index=1, key="most", width=100)
+        until = _date(user_id, *span) if span else None
+        paths = st.toggle("Paths to known fraud", value=True, key="paths")
+
+    canvas = Canvas.named(f"around {user_id}")
+    graph = review.neighborhood(
+        user_id, hops=hops, neighbors=most, expanded=canvas.expanded, until=until, paths=paths
+    )
+    center = graph.accounts.row(0, named=True)
+    with top:
+        text.heading(f"Around {user_id}", words.status(center), words.risk(center))
+        session.link("Give a verdict", "account", "gavel", id=user_id)
+        if center["ring"] is not None:
+            session.link("See its ring", "rings", "workspaces", ring=center["ring"])
+    with left:
+        text.note(_extent(graph, user_id))
+        drawing.draw(canvas, graph, user_id)
+    with right:
+        with st.container(border=True):
+            inspector.inspect(canvas, graph, expandable=True)
+        if paths:
+            _paths(graph)
+        if canvas.expanded:
+            st.button("Undo all expanding", on_click=canvas.expanded.clear, type="tertiary")
+
+
+def _date(user_id: str, first: date, last: date) -> datetime | None:
+    if first >= last:
+        return None
+    day = st.slider("As it was on", first, last, last, format="YYYY-MM-DD", key=f"day {user_id}")
+    return None if day == last else datetime.combine(day, time.max, UTC)
+
+
+def _extent(graph: Subgraph, user_id: str) -> str:
+    parts = [f"{words.count(len(graph.accounts), 'account')} shown."]
+    if hidden := graph.hidden[user_id]:
+        parts.append(f"Cut to the riskiest: {hidden:,} of its neighbors are hidden.")
+    if further := sum(graph.hidden.values()) - hidden:
+        parts.append(f"Further out, {words.count(further, 'contact')} hidden.")
+    return " ".join(parts)
+
+
+def _paths(graph: Subgraph) -> None:
+    st.subheader("Nearest known fraud")
+    if graph.paths:
+        text.sentences(
+            f"{path[-1]}, "
+            + (f"through {' and '.join(path[1:-1])}" if path[2:] else "a direct contact")
+            for path in graph.paths
+        )
+    else:
+        text.note("None within three hops.")
+
+
+show()

@@ -1,0 +1,128 @@
+"""Who is next?"""
+
+from typing import Any
+
+import streamlit as st
+
+from dashboard import deciding, session, tables, text, words
+from tipoff import Review
+
+STATUSES = {"open": "Open", "unsure": "Unsure", "decided": "Decided", "any": "Any status"}
+NARROWING = ("search", "opened_by", "likely_type", "max_age_days")
+AGES = {None: "Any age", 7: "Up to 7 days", 30: "Up to 30 days", 120: "Up to 120 days"}
+THRESHOLDS = (
+    0,
+    0.005,
+    0.01,
+    0.02,
+    0.03,
+    0.05,
+    0.075,
+    0.1,
+    0.15,
+    *(n / 10 for n in range(2, 10)),
+    0.95,
+    0.98,
+    0.99,
+)
+
+
+def show() -> None:
+    review = session.review()
+    overview = review.overview()
+    if overview.scored_at is None:
+        text.heading("Queue")
+        text.notice("No account has been scored yet. Run `tipoff train`, then `tipoff score`.")
+        return
+    top = st.container(horizontal=True, vertical_alignment="center")
+    with top:
+        data = overview.as_of and f"Data up to {words.day(overview.as_of)}"
+        text.heading("Queue", data or None, f"Scored {words.minute(overview.scored_at)}")
+    threshold, open_cases = _threshold(review, overview.threshold, overview.ranked)
+    filters = {"threshold": threshold, **_filters(review, timed=overview.as_of is not None)}
+    st.session_state["queue_filters"] = filters
+    deciding.outcome("queue")
+
+    narrowed = filters["status"] != "open" or any(filters[name] for name in NARROWING)
+    total = review.queue_size(**filters) if narrowed else open_cases
+    if not total:
+        text.notice(
+            "No account's id starts with that." if filters["search"] else "No case matches."
+        )
+        return
+    start = tables.offset("queue_page", total, filters)
+    cases = review.queue(offset=start, limit=tables.PAGE, **filters)
+    with top:
+        session.download("Export", lambda: tables.to_csv(review.queue(**filters)), "queue.csv")
+        if st.button("Review next case", type="primary", key="next") and len(cases):
+            session.go("account", id=cases["user_id"][0])
+    ticked = tables.accounts(cases, "queue")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        tables.pager("queue_page", total, start)
+    if len(ticked):
+        deciding.bulk_form(ticked, "queue")
+    else:
+        text.note("Tick several cases to give them one verdict.")
+
+
+def _threshold(review: Review, default: float, ranked: bool) -> tuple[float, int]:
+    steps = {words.score(step, ranked): float(step) for step in (*THRESHOLDS, default)}
+    with st.container(border=True):
+        slider, *figures = st.columns([2.2, 1, 1, 1, 1], gap="medium", vertical_alignment="center")
+    threshold = slider.select_slider(
+        "Threshold",
+        sorted(steps.values()),
+        default,
+        format_func=lambda value: words.score(value, ranked),
+        key="threshold",
+        persist_state="session",
+        help="Changes your view only. The settings choose the threshold at each scoring.",
+    )
+    open_cases, expected = review.queue_size(threshold=threshold), review.expect(threshold)
+    figures[0].metric("Open cases", f"{open_cases:,}", help="Rules' cases and the audit included.")
+    measured = "Expected, from labeled accounts that the model did not train on."
+    figures[1].metric("Fraud caught", words.share(expected.recall), help=measured)
+    alarms = words.share(expected.false_positive_rate)
+    figures[2].metric("False alarms", alarms, help=f"Normal accounts flagged. {measured}")
+    precision = words.share(expected.precision)
+    figures[3].metric("Flags that are fraud", precision, help=measured)
+    if ranked:
+        text.note("These scores rank accounts by how unusual they are. They are not probabilities.")
+    return threshold, open_cases
+
+
+def _filters(review: Review, timed: bool) -> dict[str, Any]:
+    choices = review.choices()
+    sources = {None: "Opened by anything"} | {n: words.source(n) for n in choices["opened_by"]}
+    types = {None: "Any type"} | {name: words.plain(name) for name in choices["fraud_type"]}
+    with st.container(horizontal=True):
+        search = st.text_input(
+            "Search",
+            key="search",
+            placeholder="Find any account by id",
+            icon=":material/search:",
+            label_visibility="collapsed",
+        ).strip()
+        return {
+            "search": search,
+            "status": _choice("Status", STATUSES, bool(search)),
+            "opened_by": _choice("Opened by", sources, bool(search)),
+            "likely_type": _choice("Type", types, bool(search)) if len(types) > 1 else None,
+            "max_age_days": _choice("Age", AGES, bool(search)) if timed else None,
+        }
+
+
+def _choice(label: str, options: dict[Any, Any], disabled: bool) -> Any:
+    return st.selectbox(
+        label,
+        list(options),
+        format_func=options.__getitem__,
+        key=label.lower(),
+        placeholder=options.get(None),
+        disabled=disabled,
+        label_visibility="collapsed",
+        persist_state="session",
+    )
+
+
+show()

@@ -1,0 +1,99 @@
+"""Communities by their concentration of risk, and the members of one."""
+
+import polars as pl
+import streamlit as st
+
+from dashboard import deciding, drawing, inspector, palette, session, tables, text, words
+from dashboard.drawing import Canvas
+from tipoff import Review
+
+DRAWN = 50
+
+
+def show() -> None:
+    review = session.review()
+    if (ring := st.query_params.get("ring")) is None:
+        _ranking(review)
+    elif ring.isdecimal() and len(ring) < 19 and (size := review.ring_size(int(ring))):
+        _ring(review, int(ring), size)
+    else:
+        text.notice(f'There is no ring "{ring}". Each scoring numbers them anew.', "warning")
+        _ranking(review)
+
+
+def _ranking(review: Review) -> None:
+    text.heading("Rings")
+    rings, ranked = review.rings(), review.overview().ranked
+    if rings.is_empty():
+        text.notice("There are no rings yet. `tipoff score` finds them in the contacts.")
+        return
+    text.note(
+        "Groups of accounts that are linked mostly to each other. The concentration is their mean "
+        f"{'rank' if ranked else 'risk'}, with known fraud counted in full "
+        "and tiny groups marked down."
+    )
+    bar = st.column_config.ProgressColumn(
+        "Concentration of risk",
+        format="%.3f" if ranked else "%.1f%%",
+        min_value=0,
+        max_value=rings["concentration"][0] * (1 if ranked else 100) or 1,
+        color=palette.FRAUD,
+        width="large",
+    )
+    st.dataframe(
+        rings.select(pl.lit("View").alias("open"), pl.all()).with_columns(
+            pl.col("concentration") * (1 if ranked else 100)
+        ),
+        column_config={
+            "open": st.column_config.ButtonColumn(
+                "",
+                width=60,
+                type="tertiary",
+                key="ring_click",
+                on_click=_open,
+                args=(rings["ring"],),
+            ),
+            "ring": "Ring",
+            "concentration": bar,
+            "members": st.column_config.NumberColumn("Members", format="localized"),
+            "known_fraud": "Known fraud",
+            "open_cases": "Flagged, undecided",
+        },
+        row_height=tables.ROW_HEIGHT,
+        height=tables.ROW_HEIGHT * min(len(rings), 22) + 38,
+    )
+
+
+def _open(rings: pl.Series) -> None:
+    st.query_params["ring"] = str(rings[st.session_state["ring_click"]["row"]])
+
+
+def _ring(review: Review, ring: int, size: int) -> None:
+    place = f"ring {ring}"
+    with st.container(horizontal=True, vertical_alignment="center"):
+        text.heading(f"Ring {ring}", words.count(size, "member"))
+        session.link("All rings", "rings", "workspaces")
+        session.download("Export", lambda: tables.to_csv(review.ring(ring)), f"ring-{ring}.csv")
+    graph = review.subgraph(review.ring(ring, limit=DRAWN)["user_id"].to_list())
+    canvas = Canvas.named(place)
+    if size > DRAWN:
+        text.note(f"The {DRAWN} riskiest members are drawn; {size - DRAWN:,} are hidden.")
+    left, right = st.columns([3, 1], gap="medium")
+    with left:
+        drawing.draw(canvas, graph, height=520)
+    with right, st.container(border=True):
+        inspector.inspect(canvas, graph)
+
+    st.subheader("Members")
+    deciding.outcome(place)
+    start = tables.offset("ring_page", size, ring)
+    ticked = tables.accounts(review.ring(ring, offset=start, limit=tables.PAGE), "ring")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        tables.pager("ring_page", size, start)
+    if len(ticked):
+        deciding.bulk_form(ticked, place)
+    else:
+        text.note("Tick several members to give them one verdict.")
+
+
+show()

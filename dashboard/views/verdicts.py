@@ -1,0 +1,55 @@
+"""What has been decided, and the export for the system that acts on it."""
+
+import polars as pl
+import streamlit as st
+
+from dashboard import deciding, session, tables, text, words
+from tipoff import QueryResult
+
+LISTED = 500
+
+
+def show() -> None:
+    review = session.review()
+    top = st.container(horizontal=True, vertical_alignment="center")
+    with top:
+        text.heading("Verdicts")
+        standing = st.toggle("Only those that stand", key="standing")
+    deciding.outcome("verdicts")
+    latest = review.verdicts(standing=standing, limit=LISTED)
+    if latest.is_empty():
+        text.notice("There are no verdicts yet. Open a case from the queue to give one.")
+        return
+    with top:
+        session.download(
+            "CSV", lambda: review.to_csv(review.verdicts(standing=standing)), "verdicts.csv"
+        )
+        session.download("JSON", lambda: _json(review.verdicts(standing=standing)), "verdicts.json")
+    rows = [_cells(verdict) for verdict in latest.iter_rows(named=True)]
+    shown = pl.DataFrame(rows, dict.fromkeys(rows[0], pl.String))
+    key = f"verdicts {latest['verdict_id'][0]}"
+    ticked = latest[tables.with_open_buttons(shown, latest["user_id"], key, selectable=True)]
+    if len(latest) == LISTED:
+        text.note(f"The latest {LISTED} are listed. The export has them all.")
+    if len(ticked) and st.button(f"Undo {words.count(len(ticked), 'verdict')}"):
+        deciding.undo("verdicts", ticked["verdict_id"].to_list())
+
+
+def _json(verdicts: pl.DataFrame) -> str:
+    return QueryResult(verdicts.columns, verdicts.rows()).to_json()
+
+
+def _cells(verdict: words.Row) -> dict[str, str | None]:
+    return {
+        "Account": verdict["user_id"],
+        "Verdict": words.capital(verdict["label"]),
+        "Type": words.plain(verdict["fraud_type"]),
+        "About": words.subject(verdict),
+        "Reason": verdict["reason"],
+        "Author": verdict["author"],
+        "Time": words.minute(verdict["at"]),
+        "State": words.standing(verdict),
+    }
+
+
+show()

@@ -1,0 +1,94 @@
+"""How scores, statuses and times read, the same on every page."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+Row = Mapping[str, Any]
+
+SUBJECTS = {
+    "account": "The account",
+    "signup": "Its sign-up",
+    "session": "One session",
+    "change": "A change in its behavior",
+}
+
+
+def is_rank(score_kind: str | None) -> bool:
+    return score_kind in ("rank", "provisional_rank")
+
+
+def score(risk: float | None, ranked: bool) -> str:
+    """A rank never gets a percent sign, which would pass it off as a probability."""
+    if risk is None:
+        return "no score"
+    if ranked:
+        return f"rank {risk:.3f}"
+    if 0 < risk < 0.001:
+        return "<0.1%"
+    return f"{risk:.1%}" if risk < 0.095 else ">99%" if risk >= 0.995 else f"{risk:.0%}"
+
+
+def risk(account: Row) -> str:
+    return score(account["risk"], is_rank(account["score_kind"]))
+
+
+def status(account: Row) -> str:
+    if account["verdict"]:
+        return "Unsure" if account["verdict"] == "unsure" else f"Decided {account['verdict']}"
+    if account["label"]:
+        return f"Labeled {account['label']}"
+    return (
+        "Open"
+        if account["opened_by"]
+        else "Not scored"
+        if account["risk"] is None
+        else "Not flagged"
+    )
+
+
+def source(name: str) -> str:
+    return {"model": "Model", "audit": "Audit sample"}.get(name, name)
+
+
+def sources(account: Row) -> str:
+    return ", ".join(source(name) for name in account["opened_by"].split(", ") if name)
+
+
+def subject(verdict: Row) -> str:
+    about = SUBJECTS.get(verdict["subject"], verdict["subject"] or "")
+    return f"{about}: {verdict['subject_id']}" if verdict["subject_id"] else str(about)
+
+
+def standing(verdict: Row) -> str:
+    if verdict["undone_by"]:
+        return f"Undone by {verdict['undone_by']}"
+    return "Stands" if verdict["standing"] else "Replaced"
+
+
+def horizon(days: int | None) -> str:
+    return f"First {count(days, 'day')}" if days else "All data"
+
+
+def plain(name: str | None) -> str | None:
+    return name and name.replace("_", " ")
+
+
+def capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def share(value: float | None) -> str:
+    return "Unknown" if value is None else f"{value:.1%}" if value < 0.095 else f"{value:.0%}"
+
+
+def day(time: datetime | None) -> str | None:
+    return f"{time:%Y-%m-%d}" if time else None
+
+
+def minute(time: datetime | None) -> str | None:
+    return f"{time:%Y-%m-%d %H:%M} UTC" if time else None
