@@ -27,7 +27,7 @@ class Address:
     @property
     def place(self) -> str:
         """The URI without any credentials in it, for messages."""
-        return re.sub(r"(^|//)[^/].*@", r"\1", self.uri)
+        return re.sub(r"^([\w+]+://)?.*@", r"\1", self.uri)
 
     def driver(self) -> neo4j.Driver:
         return neo4j.GraphDatabase.driver(

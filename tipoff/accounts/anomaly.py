@@ -1,4 +1,8 @@
-"""A first queue without labels: accounts ranked by how unusual they are among their peers."""
+"""A first queue without labels: accounts ranked by how unusual they are among their peers.
+
+Most ways of being unusual are harmless, so only the directions in which fraud tends to stand out
+count: much reaching out, in bursts, to users who do not answer and do not know each other.
+"""
 
 import json
 from dataclasses import asdict, dataclass, replace
@@ -8,12 +12,18 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from tipoff.accounts.families import family_of
 from tipoff.accounts.ratios import Ratios
 from tipoff.accounts.stacker import Encoding
 from tipoff.accounts.typical import Ranges, usual_ranges
+from tipoff.errors import InputError
 
-GRID = np.linspace(0, 1, 201)
+HIGH = (
+    *("local.began", "local.received", "local.degree", "local.in_degree"),
+    *("local.total:deletes_of_user", "global.pagerank"),
+    *("timing.events:all", "timing.peak_hour:all", "timing.burstiness:all"),
+)
+LOW = ("local.accept_rate", "global.clustering", "timing.gap:all")
+GRID = np.linspace(0, 1, 1001)
 
 
 @dataclass(frozen=True)
@@ -29,26 +39,39 @@ class AnomalyRank:
 
     @classmethod
     def fit(cls, features: pl.DataFrame) -> "AnomalyRank":
-        numbers = features.select(pl.selectors.numeric())
-        columns = [c for c in Encoding.fit(numbers).columns if family_of(c) != "embedding"]
-        quantiles = {c: np.quantile(numbers[c].drop_nulls(), GRID).tolist() for c in columns}
-        rank = cls(quantiles, [], usual_ranges(numbers))
+        columns = usable_columns(features)
+        if not columns:
+            raise InputError(
+                "There are no labels, and nothing in this data to rank accounts by.\n"
+                "Load labels, or contacts or activity."
+            )
+        quantiles = {
+            name: np.quantile(features[name].drop_nulls(), GRID).tolist() for name in columns
+        }
+        rank = cls(quantiles, [], usual_ranges(features.select(columns)))
         totals = rank.contributions(features, 0).sum_horizontal()
         return replace(rank, totals=np.quantile(totals, GRID).tolist())
 
     def risk(self, features: pl.DataFrame, view: int) -> np.ndarray:
+        """The share of its peers that are less unusual than the account."""
+        total = self.contributions(features, view).sum_horizontal()
+        distinct, first = np.unique(self.totals, return_index=True)
+        # Past the most unusual peer, the order still holds.
         return np.asarray(
-            np.interp(self.contributions(features, view).sum_horizontal(), self.totals, GRID)
+            np.interp(total, [*distinct, distinct[-1] + 100], [*GRID[first] * 0.999, 1])
         )
 
     def contributions(self, features: pl.DataFrame, view: int) -> pl.DataFrame:
+        """For each column, minus the logarithm of the share of peers that are as extreme."""
         matrix = Encoding(list(self.quantiles), {}).matrix(features)
-        out = {}
-        for (c, q), v in zip(self.quantiles.items(), matrix.T, strict=True):
-            out[c] = np.where(
-                np.isnan(v), 0, -np.log((len(q) - np.searchsorted(q, v) + 1) / (len(q) + 1))
-            )
-        return pl.DataFrame(out)
+        surprise = {}
+        for (name, peers), values in zip(self.quantiles.items(), matrix.T, strict=True):
+            above = len(peers) - np.searchsorted(peers, values, side="left")
+            below = np.searchsorted(peers, values, side="right")
+            extreme = above if name in HIGH else below if name in LOW else np.minimum(above, below)
+            share = (extreme + 1) / (len(peers) + 1)
+            surprise[name] = np.where(np.isnan(values), 0, -np.log(share))
+        return pl.DataFrame(surprise)
 
     def likely_types(self, features: pl.DataFrame, view: int) -> None:
         return None
@@ -59,3 +82,11 @@ class AnomalyRank:
     @classmethod
     def load(cls, folder: Path) -> "AnomalyRank":
         return cls(**json.loads((folder / "anomaly.json").read_text()))
+
+
+def usable_columns(features: pl.DataFrame) -> list[str]:
+    """With no events to go by, either extreme of a profile or usage number has to do."""
+    numbers = features.select(pl.selectors.numeric())
+    varied = [column.name for column in numbers if column.drop_nulls().n_unique() > 1]
+    directed = [name for name in varied if name in HIGH + LOW]
+    return directed or [name for name in varied if name.startswith(("profile.", "usage.total"))]

@@ -12,11 +12,12 @@ from tipoff.accounts import fraud_types
 from tipoff.accounts.calibration import Calibration
 from tipoff.accounts.evidence import Evidence
 from tipoff.accounts.examples import Examples
-from tipoff.accounts.folds import FOLDS, VIEWS, rows_seen
+from tipoff.accounts.folds import FOLDS, FULL_VIEW, VIEWS, rows_seen
 from tipoff.accounts.inputs import Inputs, Learned
 from tipoff.accounts.ratios import Ratios
 from tipoff.accounts.stacker import Stacker
 from tipoff.accounts.typical import Ranges, mean_series, usual_ranges
+from tipoff.threads import side_by_side
 
 
 @dataclass(frozen=True)
@@ -89,25 +90,29 @@ def fit_classifier(
     types = fraud_types.learnable_types(examples.table.filter("fraud")["fraud_type"])
     fraud_type = examples.table.select(pl.when("fraud").then("fraud_type")).to_series()
 
-    stackers, typers, margins = [], [], np.zeros(len(examples))
-    for view in VIEWS:
+    margins = np.zeros(len(examples))
+
+    def fit_view(view: int) -> tuple[Stacker, Stacker | None]:
         features = inputs.of(examples.rows, view, examples.fold)
         seen = examples.fold != view
         training = features.filter(seen)
-        stackers.append(Stacker.fit(training, examples.fraud[seen], seed))
-        if types:
-            typers.append(fraud_types.fit_typer(training, fraud_type.filter(seen), types, seed))
+        stacker = Stacker.fit(training, examples.fraud[seen], seed)
         if not seen.all():
-            margins[~seen] = stackers[view].margins(features.filter(~seen))
+            margins[~seen] = stacker.margins(features.filter(~seen))
+        if not types:
+            return stacker, None
+        return stacker, fraud_types.fit_typer(training, fraud_type.filter(seen), types, seed)
 
+    stackers, typers = zip(*side_by_side(fit_view, VIEWS), strict=True)
+    normal = examples.where(~examples.fraud)
     calibration = Calibration.fit(margins, examples.fraud)
     classifier = Classifier(
         {column: pair[: FOLDS + 1] for column, pair in ratios.items()},
-        stackers,
+        list(stackers),
         calibration,
         types,
-        typers,
-        usual_ranges(features.filter(~examples.fraud)),
+        [typer for typer in typers if typer],
+        usual_ranges(inputs.of(normal.rows, FULL_VIEW, normal.fold)),
         {column: _typical(series, examples) for column, series in evidence.series.items()},
     )
     return classifier, calibration.risk(margins)

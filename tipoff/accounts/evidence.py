@@ -13,6 +13,7 @@ from tipoff.accounts.families import (
     embedding,
     global_social,
     local_social,
+    mix,
     neighbors,
     profile,
     timing,
@@ -25,7 +26,7 @@ from tipoff.words import listing
 
 log = logging.getLogger(__name__)
 
-LABEL_FREE = (profile, local_social, global_social, timing, neighbors, communities, embedding)
+LABEL_FREE = (profile, local_social, global_social, timing, mix, neighbors, communities, embedding)
 WITH_SERIES = (usage, local_social)
 
 
@@ -69,10 +70,10 @@ def left_out(history: History, excluded: Collection[str]) -> dict[str, str]:
     if not history.profile_columns and not history.users["older"].any():
         reasons["profile"] = "there are no profile columns"
     if not history.activities:
-        reasons["usage"] = "there is no activity table"
+        reasons["usage"] = reasons["mix"] = "there is no activity table"
     if not history.coverage:
         reasons["timing"] = "no event has a time"
     if history.links.contacts.is_empty():
-        of_graph = FAMILIES.keys() - {"profile", "usage", "timing"}
+        of_graph = FAMILIES.keys() - {"profile", "usage", "timing", "mix"}
         reasons |= dict.fromkeys(of_graph, "there are no contacts")
     return {family: reasons[family] for family in FAMILIES if family in reasons}

@@ -53,7 +53,9 @@ class Examples:
 
 def labeled_survivors(accounts: pl.DataFrame, history: History, settings: Settings) -> Examples:
     """By the labels and the date of `history`, which may be earlier than the accounts'."""
-    accounts = with_labels(accounts, history).filter("reached", ~pl.col("banned"))
+    accounts = with_labels(accounts, history).filter(
+        "reached", ~pl.col("banned"), ~pl.col("unsure")
+    )
     accounts = accounts.filter(pl.col("cutoff") <= history.now)
     if settings.unlisted == "normal":
         # No label yet says little of a young account, so both classes wait equally long.

@@ -39,8 +39,8 @@ RENAMED = {
 @dataclass(frozen=True)
 class History:
     users: pl.DataFrame
-    """node, user_id, stub, start (of its clock), older (than the data), since (first seen),
-    and from the hash of its id: key, fold, sliver."""
+    """node, user_id, stub, unsure (so never an example), start (of its clock), older (than the
+    data), since (first seen), and from the hash of its id: key, fold, sliver."""
     labels: pl.DataFrame
     """node, fraud, fraud_type, known_at."""
     profiles: pl.DataFrame
@@ -176,6 +176,7 @@ def _clocks(
         "node",
         "user_id",
         "stub",
+        unsure=pl.col("label").eq_missing("unsure"),
         start=pl.when(older).then(data_start).otherwise(born),
         older=older,
         since=pl.min_horizontal(born, "first_event"),

@@ -14,7 +14,7 @@ SYMBOLS = 3  # none, 1 to 5, more than 5
 GAP = SYMBOLS  # a step that was not observed says nothing of the state
 SMOOTHING = 0.5
 RESTARTS = 3
-TOLERANCE = 1e-4  # gain in log-likelihood for each series
+TOLERANCE = 1e-5  # gain in log-likelihood for each series
 MAX_ROUNDS = 200
 
 Floats = NDArray[np.float64]

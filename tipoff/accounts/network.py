@@ -25,7 +25,7 @@ from tipoff.errors import InputError, TipoffError
 
 log = logging.getLogger(__name__)
 
-OWN_FAMILIES = ("profile", "usage", "local", "global", "timing")
+OWN_FAMILIES = ("profile", "usage", "local", "global", "timing", "mix")
 
 
 @dataclass(frozen=True)

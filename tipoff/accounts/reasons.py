@@ -16,6 +16,8 @@ from tipoff.inputs.tables import PROFILE
 from tipoff.words import count
 
 REASONS = 3
+SLIGHT = 0.2
+"""A weight below this share of the strongest is no reason."""
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,18 @@ class Wording:
     usual: Ranges
 
     def top_reasons(self, weights: Mapping[str, float], values: Mapping[str, Any]) -> list[str]:
-        """The strongest few for fraud, each of a different kind, so that they do not repeat."""
+        """The strongest few for fraud, each on another topic.
+
+        Of those with real weight, the ones that a reader can see to be unusual come first.
+        """
+        raising = [(column, weight) for column, weight in _ranked(weights) if weight > 0]
+        weighty = [column for column, weight in raising if weight >= raising[0][1] * SLIGHT]
         best: dict[str, str] = {}
-        for column, weight in _ranked(weights):
-            if weight <= 0 or len(best) == REASONS:
-                break
-            if values.get(column) is not None or column.startswith("profile."):
-                best.setdefault(_topic(column), column)
-        return [self.sentence(column, values.get(column)) for column in best.values()]
+        for column in sorted(
+            weighty, key=lambda column: not self._stands_out(column, values.get(column))
+        ):
+            best.setdefault(_topic(column), column)
+        return [self.sentence(column, values.get(column)) for column in best.values()][:REASONS]
 
     def reasons(self, weights: Mapping[str, float], values: Mapping[str, Any]) -> list[Reason]:
         """All that moved the score, from the strongest for fraud to the strongest against."""
@@ -70,6 +76,13 @@ class Wording:
         if length in (DAY, MONTH):
             return f"{'day' if length == DAY else 'month'} {step}"
         return f"days {round((step - 1) * length / DAY) + 1} to {round(step * length / DAY)}"
+
+    def _stands_out(self, column: str, value: Any) -> bool:
+        unit = _declared(column)[1].unit
+        if value is None or unit in ("text", "none"):
+            return column.startswith("profile.")
+        low, high = self.usual.get(column, (value, value))
+        return bool(value > math.log(2) if unit == "ratio" else not low <= value <= high)
 
     def _comparison(self, column: str, unit: Unit) -> str:
         if column not in self.usual or unit in ("ratio", "none"):
@@ -105,9 +118,7 @@ def show(value: Any, unit: Unit) -> str:
         case "duration":
             return _duration(value)
         case "ratio":
-            likelier = (
-                "fraud than in normal accounts" if value > 0 else "normal accounts than in fraud"
-            )
+            likelier = "fraud as in normal accounts" if value > 0 else "normal accounts as in fraud"
             return f"{_digits(math.exp(abs(value)), 2)} times as likely in {likelier}"
         case _:
             return f'"{value}"'

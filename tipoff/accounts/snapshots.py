@@ -3,7 +3,6 @@
 import hashlib
 import logging
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from tipoff.accounts.history import History
 from tipoff.accounts.links import columns, live_at
 from tipoff.clock import DAY, END
 from tipoff.store.folder import whole_file
+from tipoff.threads import side_by_side
 
 log = logging.getLogger(__name__)
 
@@ -65,16 +65,10 @@ class Snapshots:
 
     def prepare(self, times: Iterable[int]) -> None:
         wanted = sorted(set(times) - self._tables.keys())
-        # Each snapshot runs on one thread to be repeatable, so two run side by side.
-        pool = ThreadPoolExecutor(max_workers=2)
-        try:
-            for done, table in enumerate(pool.map(self._table, wanted)):
-                self._tables[wanted[done]] = table
-                log.info(
-                    "Measuring the graph's snapshots", extra={"progress": (done + 1, len(wanted))}
-                )
-        finally:
-            pool.shutdown(cancel_futures=True)
+        # Each snapshot runs on one thread to be repeatable, so several run side by side.
+        for done, table in enumerate(side_by_side(self._table, wanted, most=4)):
+            self._tables[wanted[done]] = table
+            log.info("Measuring the graph's snapshots", extra={"progress": (done + 1, len(wanted))})
 
     def drop_unused(self) -> None:
         for file in set(self._cache.glob("*")) - self._used:

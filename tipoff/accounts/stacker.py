@@ -9,14 +9,18 @@ import numpy as np
 import polars as pl
 import xgboost as xgb
 
-ROUNDS = 300
+ROUNDS = 400
 TREES = {
-    "eta": 0.05,
-    "max_depth": 6,
-    "subsample": 0.8,
-    "colsample_bytree": 0.3,
+    "eta": 0.035,
+    "max_depth": 5,
+    "subsample": 0.6,
+    "colsample_bytree": 0.2,
     "reg_lambda": 5,
-    "max_bin": 64,
+    "min_child_weight": 0.5,
+    "max_bin": 32,
+    # On a busy machine XGBoost's threads wait on each other, and take ten times as long as one.
+    # So each model gets one thread, and models run side by side.
+    "nthread": 1,
 }
 RAREST_CATEGORY = 10
 MOST_CATEGORIES = 60
@@ -56,7 +60,7 @@ class Encoding:
     def data(self, features: pl.DataFrame, target: np.ndarray | None = None) -> xgb.DMatrix:
         kinds = ["c" if name in self.categories else "q" for name in self.columns]
         return xgb.DMatrix(
-            self.matrix(features), target, feature_types=kinds, enable_categorical=True
+            self.matrix(features), target, feature_types=kinds, enable_categorical=True, nthread=1
         )
 
 
@@ -91,7 +95,7 @@ class Stacker:
 
     @classmethod
     def load(cls, file: Path) -> "Stacker":
-        booster = xgb.Booster(model_file=bytearray(file.read_bytes()))
+        booster = xgb.Booster({"nthread": 1}, model_file=bytearray(file.read_bytes()))
         return cls(Encoding(**json.loads(str(booster.attr("encoding")))), booster)
 
 

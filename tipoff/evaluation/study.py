@@ -184,7 +184,8 @@ def _try_methods(trial: Trial, outcomes: Outcomes, gnn: bool) -> None:
         methods[results.WITH_GNN].append(trial.with_network())
     if trial.has_paper_features:
         methods[results.RECIPE].append(trial.paper_recipe())
-    methods[results.NO_LABELS].append(trial.anomaly_rank())
+    if trial.can_rank:
+        methods[results.NO_LABELS].append(trial.anomaly_rank())
 
 
 def _earlier_horizons(

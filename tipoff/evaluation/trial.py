@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from sklearn.ensemble import RandomForestClassifier
 
-from tipoff.accounts.anomaly import AnomalyRank
+from tipoff.accounts.anomaly import AnomalyRank, usable_columns
 from tipoff.accounts.classifier import fit_classifier, fit_ratios
 from tipoff.accounts.evidence import Evidence
 from tipoff.accounts.examples import labeled_survivors
@@ -89,6 +89,10 @@ class Trial:
     @property
     def has_paper_features(self) -> bool:
         return any(column.startswith(PAPER_FEATURES) for column in self._features[0].columns)
+
+    @property
+    def can_rank(self) -> bool:
+        return bool(usable_columns(self.evidence.features[self.train.rows]))
 
     @cached_property
     def _features(self) -> tuple[pl.DataFrame, pl.DataFrame]:

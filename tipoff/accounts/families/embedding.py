@@ -1,26 +1,30 @@
-"""Where in the graph the account sits, in coordinates that never need fitting.
+"""The shape of the account's surroundings, in coordinates that never need fitting.
 
-Each user has a fixed random direction, drawn from a hash of its id. An account's embedding is the
-mean direction of the others two hops away, so accounts that share surroundings lie close together.
-No basis is fitted, so an account scored next year is placed on the same axes as in training.
+Each axis is a band of degrees, and its value is the share of the users one or two hops away that
+fall in the band. No basis is fitted, so an account scored next year lies on the same axes as those
+of training. No id plays a part, so accounts in the same role lie close together anywhere.
 """
 
 import numpy as np
 import polars as pl
 
-from tipoff.accounts.cohort import Cohort
+from tipoff.accounts.cohort import Cohort, gather
 from tipoff.accounts.features import Family, Feature
-from tipoff.accounts.links import DIRECTIONS
+from tipoff.accounts.ledger import Ints
+from tipoff.accounts.links import DIRECTIONS, OPPOSITE, columns
 
-SIZE = 16
+BANDS = np.array([2, 4, 12, 40, 150, 600])
+"""Where each band but the first begins."""
+SIZE = 2 * len(DIRECTIONS) * (len(BANDS) + 1)
 FAMILY = Family(
     "embedding",
     "Surroundings",
-    f"A {SIZE}-dimensional random projection of the users two hops away.",
+    f"A structural embedding in {SIZE} dimensions: how the degrees of the users one and two hops "
+    "away are distributed.",
     {
         "axis": Feature(
-            "Part of the graph",
-            "Sits in a part of the graph that was riskier in training",
+            "Shape of its surroundings",
+            "The mix of well and poorly connected users around it moves the risk",
             "none",
             ("axis",),
         )
@@ -29,15 +33,27 @@ FAMILY = Family(
 
 
 def features(cohort: Cohort) -> pl.DataFrame:
-    history = cohort.history
-    bits = np.arange(64 - SIZE, 64, dtype=np.uint64)
-    directions = (history.users["key"].to_numpy()[:, None] >> bits & 1).astype(np.int8) * 2 - 1
-    position = np.zeros((len(cohort), SIZE))
-    for second in DIRECTIONS:
-        values = directions[history.links.seen_from(second)["other"].to_numpy()]
-        totals = history.links.ledgers[second].totals(values)
-        for first in DIRECTIONS:
-            position += np.nan_to_num(cohort.second_hops[first, second].mean(totals, values))
-    length = np.linalg.norm(position, axis=1, keepdims=True)
-    position /= np.where(length > 1e-9, length, np.nan)
-    return pl.DataFrame({FAMILY.column("axis", n + 1): position[:, n] for n in range(SIZE)})
+    axes = np.hstack([hop(cohort, way) for hop in (_one_hop, _two_hops) for way in DIRECTIONS])
+    return pl.DataFrame({FAMILY.column("axis", n): axis for n, axis in enumerate(axes.T, start=1)})
+
+
+def _bands(cohort: Cohort, node: Ints, time: Ints) -> np.ndarray:
+    degree = cohort.history.links.degrees(node, time).sum(axis=1)
+    return np.eye(len(BANDS) + 1, dtype=np.int8)[np.searchsorted(BANDS, degree, side="right")]
+
+
+def _one_hop(cohort: Cohort, direction: str) -> np.ndarray:
+    row, other, cutoff = columns(cohort.hops[direction], "row", "other", "cutoff")
+    each = np.arange(len(row))
+    counts = gather(row, each, np.ones(len(row)), (len(cohort), len(row))) @ _bands(
+        cohort, other, cutoff
+    )
+    degree = counts.sum(axis=1, keepdims=True)
+    return np.asarray(counts / np.where(degree > 0, degree, np.nan))
+
+
+def _two_hops(cohort: Cohort, first: str) -> np.ndarray:
+    """Among those that share a contact with the account, each as it was when it made it."""
+    links, second = cohort.history.links, OPPOSITE[first]
+    bands = _bands(cohort, *columns(links.seen_from(second), "other", "added"))
+    return cohort.second_hops[first, second].mean(links.ledgers[second].totals(bands), bands)

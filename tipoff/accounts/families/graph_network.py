@@ -8,8 +8,8 @@ FAMILY = Family(
     "With `--gnn`: a self-supervised embedding, and a supervised network's out-of-fold score.",
     {
         "axis": Feature(
-            "Shape of its surroundings",
-            "Its surroundings have a shape that was riskier in training",
+            "Graph network's embedding",
+            "What a graph network sees in its surroundings moves the risk",
             "none",
             ("axis",),
         ),

@@ -65,7 +65,7 @@ FAMILY = Family(
 
 def features(cohort: Cohort) -> pl.DataFrame:
     streams = _streams(cohort)
-    if len(streams) > 1:
+    if streams:
         streams["all"] = pl.concat(streams.values()).unique(["row", "time"])
     tables = [_describe(cohort, name, events) for name, events in streams.items()]
     return pl.DataFrame([column for table in tables for column in table])
