@@ -1,0 +1,137 @@
+"""The whole job, on a small simulated population."""
+
+import csv
+import shutil
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from sklearn.metrics import roc_auc_score
+
+from tipoff import InputError, Workspace
+
+
+@pytest.fixture(scope="module")
+def accounts(scored):
+    return pl.read_csv(scored.path / "out" / "accounts.csv")
+
+
+@pytest.fixture(scope="module")
+def ages(population):
+    """In days: each account's age now, and when it was labeled."""
+    tables = population.tables
+    now = max(
+        tables["users"]["created_at"].max(),
+        *(tables[t]["time"].max() for t in ("contacts", "activity")),
+    )
+    days = (pl.col("until") - pl.col("created_at")).dt.total_seconds() / 86_400
+    people = tables["users"].join(tables["labels"], on="user_id", how="left")
+    return people.with_columns(until=pl.min_horizontal("labeled_at", now)).select(
+        "user_id", "label", age=days
+    )
+
+
+def test_accounts_csv_has_the_designed_form(scored, accounts):
+    with (scored.path / "out" / "accounts.csv").open() as file:
+        header, first, *_, last = csv.reader(file)
+    assert header == [
+        *("user_id", "risk", "flagged", "score_kind", "horizon_days", "reasons"),
+        *("risk_day_30", "risk_day_120", "likely_type"),
+    ]
+    assert (first[2], last[2]) == ("true", "false")
+    assert accounts["risk"].is_sorted(descending=True)
+    assert accounts.filter("flagged")["reasons"].str.ends_with(".").all(ignore_nulls=False)
+
+
+def test_risk_comes_from_the_longest_horizon_reached_before_any_ban(accounts, ages):
+    age, found = pl.col("age"), ages.join(accounts, on="user_id", how="left")
+    assert (
+        found.filter(age >= 120)
+        .select((pl.col("risk") == pl.col("risk_day_120")).all(ignore_nulls=False))
+        .item()
+    )
+    middle = found.filter(age.is_between(30, 120, closed="left"))
+    assert middle["label"].count() > 0
+    assert (middle["horizon_days"].unique().item(), middle["risk_day_120"].count()) == (30, 0)
+    young = found.filter(age < 30, pl.col("label").is_null())
+    assert (young["score_kind"].unique().item(), young["risk_day_30"].count()) == ("provisional", 0)
+
+
+def test_scores_are_out_of_fold_calibrated_and_spend_the_budget(scored, accounts):
+    held_out = pl.read_parquet(scored.path / "models/v0001/held-out.parquet").unique(
+        "user_id", keep="last"
+    )
+    shown = held_out.join(accounts, on="user_id", suffix="_shown")
+    assert shown["risk_shown"].to_list() == pytest.approx(shown["risk"].to_list(), abs=1e-7)
+    assert 0.7 < roc_auc_score(shown["fraud"], shown["risk"]) < 0.97
+    assert shown["risk"].mean() == pytest.approx(shown["fraud"].mean(), abs=0.015)
+    assert 0.045 < shown.filter(~pl.col("fraud"))["flagged"].mean() <= 0.05
+
+
+def test_the_likely_type_beats_guessing(accounts, population):
+    typed = population.truth.drop_nulls("fraud_type").join(accounts, on="user_id")
+    assert (typed["likely_type"] == typed["fraud_type"]).mean() > 0.5
+
+
+def test_the_nodes_have_the_designed_properties(scored, accounts):
+    top = accounts.filter(pl.col("horizon_days") == 120).row(0, named=True)
+    [(node, degree)] = scored.query_result(
+        "MATCH (u:User {id: $id}) RETURN u, COUNT { (u)-[:CONTACT]->() }", {"id": top["user_id"]}
+    ).rows
+    assert (node["risk"], node["flagged"], node["horizon_days"]) == (top["risk"], True, 120)
+    assert (" ".join(node["reasons"]), node["degree"]) == (top["reasons"], degree)
+    assert len(node["series_chat"]) == len(node["series_adds_by_user"]) == 4
+    assert node.keys() >= {
+        "pagerank",
+        "clustering",
+        "directed_clustering",
+        "community",
+        "accept_rate",
+    }
+    assert node.keys() >= {"llr_chat", "llr_deletes_of_user", "profile_platform", "model_version"}
+
+
+def test_explain_gives_reasons_for_anyone_from_the_saved_model(scored, accounts):
+    fresh = Workspace(scored.path)
+    top, bottom = (fresh.explain(accounts[row, "user_id"]) for row in (0, -1))
+    assert " ".join(top.top_reasons) == accounts[0, "reasons"]
+    assert sum(r.weight for r in top.reasons) > 0 > sum(r.weight for r in bottom.reasons)
+    assert not [r for r in top.reasons if set(r.sentence + r.title) & set("_{}")]
+    with pytest.raises(InputError, match='no score for "nobody"'):
+        fresh.explain("nobody")
+
+
+def test_settings_move_the_threshold_and_the_base_rate_without_retraining(
+    scored, accounts, monkeypatch
+):
+    monkeypatch.setenv("TIPOFF_REVIEW_CAPACITY", "7")
+    monkeypatch.setenv("TIPOFF_BASE_RATE", "0.005")
+    rare = Workspace(scored.path).score()
+    assert rare.accounts.filter("flagged", ~rare.labeled).height == 7
+    assert rare.accounts["user_id"].head(50).equals(accounts["user_id"].head(50))
+    assert rare.accounts["risk"].mean() < 0.02
+    first = scored.explain(accounts[0, "user_id"]).first_risks
+    assert first["risk"].to_list() == [accounts[0, "risk"]]
+
+
+def test_as_of_hides_later_accounts(scored, population):
+    june = scored.score(as_of="2025-06-01").accounts.join(population.tables["users"], on="user_id")
+    assert f"{june['created_at'].max():%Y-%m}" == "2025-05"
+    assert scored.query("MATCH (u:User) RETURN count(u.risk)").item() == len(june)
+
+
+def test_a_second_run_from_shuffled_rows_gives_the_same_scores(
+    scored, server, population, tmp_path
+):
+    server.run("MATCH (n) DETACH DELETE n")
+    shutil.copy(scored.path / "tipoff.toml", tmp_path)
+    shuffled = {
+        name: rows.sample(fraction=1, shuffle=True, seed=1)
+        for name, rows in population.tables.items()
+    }
+    with Workspace(tmp_path) as again:
+        again.run(shuffled, tmp_path / "out")
+    assert_frame_equal(
+        *(pl.read_csv(path / "out/accounts.csv") for path in (scored.path, tmp_path)),
+        check_exact=True,
+    )

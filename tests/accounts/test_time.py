@@ -1,0 +1,120 @@
+"""No feature sees the future or its own label."""
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
+
+from tests.tables import activity, labels, users
+from tipoff.accounts.classifier import fit_ratios
+from tipoff.accounts.examples import labeled_survivors
+from tipoff.accounts.families import FAMILIES, family_of
+from tipoff.accounts.folds import FULL_VIEW, VIEWS
+from tipoff.accounts.horizons import Horizon
+from tipoff.accounts.inputs import Inputs, Learned
+from tipoff.accounts.ledger import Ledger
+from tipoff.clock import DAY, NEVER, Span, micros
+
+MONTH = Horizon(30)
+
+
+def inputs_of(seen, horizon, history=None):
+    history = history or seen.history
+    evidence = seen.evidence(horizon)
+    examples = labeled_survivors(evidence.cohort.accounts, history, seen.settings)
+    return Inputs(evidence, history.labels, fit_ratios(evidence, examples, 0), Learned()), examples
+
+
+def test_events_users_and_labels_after_a_cutoff_change_no_feature(observe, population):
+    tables = population.tables
+    then = tables["contacts"]["time"].median()
+    times = {"users": "created_at", "contacts": "time", "activity": "time", "labels": "labeled_at"}
+    early_labels = (
+        tables["labels"]
+        .join(tables["users"], on="user_id")
+        .select("user_id", "label", labeled_at=pl.col("created_at") + pl.duration(days=20))
+    )
+    tables = tables | {"labels": early_labels}
+    before = observe(
+        **{name: rows.filter(pl.col(times[name]) <= then) for name, rows in tables.items()}
+    )
+    after = observe(**tables)
+
+    def features(seen, horizon):
+        evidence = seen.evidence(horizon)
+        # A week short of the end, so that both exports cover every step.
+        accounts = evidence.cohort.accounts.with_row_index().filter(
+            pl.col("cutoff") < micros(then) - 7 * DAY
+        )
+        inputs = Inputs(evidence, seen.history.labels, {}, Learned())
+        return inputs.of(accounts["index"].to_numpy(), FULL_VIEW, accounts["fold"].to_numpy())
+
+    for horizon in (Horizon(7), Horizon(60)):
+        expected = features(before, horizon)
+        assert len(expected) > 100
+        assert set(map(family_of, expected.columns)) == set(FAMILIES)
+        assert expected["known_fraud.count:out"].sum() > 0
+        assert_frame_equal(features(after, horizon), expected, check_exact=True)
+
+
+def test_flipping_an_accounts_label_leaves_its_own_features_unchanged(observe, population):
+    seen = observe(**population.tables | {"labels": population.truth})
+    inputs, examples = inputs_of(seen, MONTH)
+    place = int(seen.evidence(MONTH).features["local.degree"][examples.rows].arg_max())
+    flip = pl.col("fraud") ^ (pl.col("node") == examples.table[place, "node"])
+    flipped, _ = inputs_of(
+        seen, MONTH, seen.history.with_labels(seen.history.labels.with_columns(flip))
+    )
+    for view in VIEWS:
+        one, other = (each.of(examples.rows, view, examples.fold) for each in (inputs, flipped))
+        assert_frame_equal(one[place], other[place], check_exact=True)
+        # The view that is blind to its fold does not change at all, and every other one does.
+        assert one.equals(other) == (view == examples.fold[place])
+
+
+def example_ids(seen, horizon):
+    examples = labeled_survivors(horizon.accounts(seen.history), seen.history, seen.settings)
+    return dict(examples.table.select("user_id", "fraud").rows())
+
+
+def test_fraud_labeled_before_its_cutoff_is_no_example(observe):
+    seen = observe(
+        users=users(early=0, late=0, fine=0, young=90),
+        activity=activity(("fine", "chat", 0), ("fine", "chat", 100)),
+        labels=labels(early=("fraud", 29), late=("fraud", 31), fine=("normal", 1), young="fraud"),
+    )
+    assert example_ids(seen, MONTH) == {"late": True, "fine": False}
+    assert example_ids(seen, Horizon(7)).keys() == {"early", "late", "fine", "young"}
+
+
+def test_unlisted_accounts_and_fraud_train_only_from_cohorts_whose_labels_have_come(observe):
+    seen = observe(
+        users=users(slow=0, old=10, quick=120, young=120),
+        activity=activity(("old", "chat", 0), ("old", "chat", 200)),
+        labels=labels(slow=("fraud", 100), quick=("fraud", 160)),
+    )
+    assert example_ids(seen, MONTH) == {"slow": True, "old": False}
+
+
+@pytest.mark.parametrize("strays", [[], [5_000], [900, 900, 4_000]])
+def test_a_few_stray_dates_do_not_move_now(strays):
+    days = pl.Series([*range(200), *strays, -3_000])
+    assert Span.of(days * DAY) == Span(0, 199 * DAY)
+
+
+entries = st.tuples(
+    st.integers(0, 3), st.integers(0, 9), st.sampled_from([*range(10), NEVER]), st.integers(-5, 5)
+)
+
+
+@given(st.lists(entries, max_size=20))
+def test_a_ledger_sums_what_was_there(entries):
+    key, since, until, value = np.array(entries, np.int64).reshape(-1, 4).T
+    ledger = Ledger(key, since, until)
+    questions = [(k, t) for k in range(5) for t in range(-1, 11)]
+    found = ledger.totals(value[:, None])[ledger.slots(*np.array(questions).T), 0]
+    assert found.tolist() == [
+        value[(key == k) & (since <= t) & (t < until)].sum() for k, t in questions
+    ]

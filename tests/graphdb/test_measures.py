@@ -1,0 +1,69 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from graphdb import measures
+from graphdb.triangles import directed_clustering
+
+A, B, C, D, E = range(5)
+SOURCE, TARGET = np.array([(A, B), (A, C), (A, D), (B, A), (B, C), (C, B), (E, A)]).T
+
+
+def projections(server):
+    return [row["graphName"] for row in server.run("CALL gds.graph.list() YIELD graphName")]
+
+
+def test_the_known_answers(server):
+    found = measures.measure(server, SOURCE, TARGET, 5, owner="test")
+    pagerank = [0.72789, 0.63842, 0.42133, 0.15, 0.45935]
+    assert found["pagerank"].to_list() == pytest.approx(pagerank, abs=1e-5)
+    assert found[A, "clustering"] == pytest.approx(1 / 6)
+    assert found[A, "directed_clustering"] == pytest.approx(2 / 12)
+
+
+def test_two_cliques_joined_by_one_contact_are_two_communities(server):
+    pairs = [*permutations(range(5), 2), *permutations(range(5, 10), 2), (0, 5)]
+    community = measures.measure(server, *np.array(pairs).T, 10, owner="test")["community"]
+    assert community[:5].n_unique() == community[5:].n_unique() == 1
+    assert community[0] != community[5]
+
+
+def test_a_projection_is_dropped_even_after_a_failure(server):
+    with (
+        pytest.raises(ZeroDivisionError),
+        measures.project_contacts(server, SOURCE, TARGET, 5, "t"),
+    ):
+        assert len(projections(server)) == 1
+        raise ZeroDivisionError
+    assert projections(server) == []
+
+
+def test_only_the_owners_abandoned_projections_are_cleared(server):
+    with (
+        measures.project_contacts(server, SOURCE, TARGET, 5, "killed"),
+        measures.project_contacts(server, SOURCE, TARGET, 5, "other") as other,
+    ):
+        measures.drop_projections(server, "killed")
+        assert projections(server) == [other.name]
+
+
+@given(st.sets(st.permutations(range(7)).map(lambda order: tuple(order[:2])), min_size=1))
+def test_directed_clustering_follows_the_papers_definition(pairs):
+    expected = []
+    for node in range(7):
+        near = {end for pair in pairs if node in pair for end in pair} - {node}
+        among = sum(pair in pairs for pair in permutations(near, 2))
+        expected.append(among / (len(near) * (len(near) - 1)) if len(near) > 1 else 0)
+    assert directed_clustering(*np.array(sorted(pairs)).T, 7) == pytest.approx(expected)
+
+
+def test_directed_clustering_copes_with_a_hub_of_100_000_contacts():
+    k = 100_000
+    spokes = np.arange(1, k + 1)
+    source, target = np.r_[np.zeros(k, int), spokes[:-1]], np.r_[spokes, spokes[1:]]
+    found = directed_clustering(source, target, k + 1)
+    assert found[0] == pytest.approx((k - 1) / (k * (k - 1)))
+    assert found[k // 2] == pytest.approx(2 / 6)

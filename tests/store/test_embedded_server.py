@@ -1,0 +1,98 @@
+"""The embedded server's life. A start takes ten seconds, so these tests follow long stories."""
+
+import json
+import subprocess
+import sys
+
+import polars as pl
+import psutil
+import pytest
+
+from graphdb.embedded import EmbeddedServer, process
+from tests.tables import activity, contacts, dump, labels, users
+from tipoff import TipoffError, Workspace
+
+HOLD = """
+import sys, tipoff
+workspace = tipoff.Workspace(sys.argv[1])
+print(workspace.query("RETURN 'ready'").item(), flush=True)
+for cypher in sys.stdin:
+    print(workspace.query(cypher).item(), flush=True)
+"""
+AWKWARD = 'a "quoted", \\ é;id'
+TABLES = {
+    "users": users(**{"007": 0, "7": 1, "NA": 2, AWKWARD: 3}).with_columns(
+        pl.Series("a:b `c`", [1.5, None, 2, 3]), country=pl.Series(["NA", "EE", None, "x\ny"])
+    ),
+    "contacts": contacts(
+        ("007", "7", 4.000001),
+        ("007", "7", 5, "delete"),
+        ("007", "7", 6),
+        (AWKWARD, "stub", 7),
+        ("NA", "7", None),
+    ),
+    "activity": activity(("7", "chat", 8)),
+    "labels": labels(NA=("fraud", 9)),
+}
+
+
+def another_command(path):
+    command = subprocess.Popen(
+        [sys.executable, "-c", HOLD, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
+    assert command.stdout.readline() == "ready\n"
+    return command
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    path = tmp_path_factory.mktemp("a folder with spaces")
+    yield path
+    EmbeddedServer(path / "neo4j").stop()
+
+
+def test_commands_share_one_server_and_the_last_one_stops_it(
+    path, graph, tmp_path, monkeypatch, caplog
+):
+    caplog.set_level("INFO")
+    with Workspace(tmp_path) as over_bolt:
+        over_bolt.load(TABLES)
+        expected = dump(over_bolt)
+    monkeypatch.delenv("NEO4J_URI")
+
+    first = Workspace(path)
+    first.load(TABLES)
+    assert "Importing 5 users and 4 contacts" in caplog.text
+    assert dump(first) == expected
+
+    java = process.find(EmbeddedServer(path / "neo4j").home)
+    listening = [c.laddr.ip for c in java.net_connections() if c.status == psutil.CONN_LISTEN]
+    assert [ip.removeprefix("::ffff:") for ip in listening] == ["127.0.0.1"]
+    assert first.db_info().password != graph.address.password
+    assert path.stat().st_mode & 0o777 == 0o700
+
+    second = another_command(path)
+    first.close()
+    assert second.communicate("MATCH (u:User) RETURN count(u)\n")[0] == "5\n"
+    assert not first.db_info().running
+
+
+def test_a_killed_command_blocks_nothing_and_db_start_keeps_the_server_up(path):
+    with another_command(path) as killed:
+        killed.kill()
+    with Workspace(path) as workspace:
+        orphan = workspace.db_info()
+        assert workspace.db_start() == orphan
+        assert workspace.query("RETURN 1").item() == 1
+    assert workspace.db_info().running
+    assert not workspace.db_stop().running
+
+
+def test_a_server_that_cannot_start_gives_the_cause_from_its_log(path, monkeypatch):
+    Workspace(path).db_info()
+    (path / "neo4j" / "data").mkdir(parents=True, exist_ok=True)
+    (path / "neo4j" / "password").touch()
+    (path / "workspace.json").write_text(json.dumps({"format_version": 1}))
+    monkeypatch.setenv("TIPOFF_NEO4J_HEAP_MIB", "1")
+    with pytest.raises(TipoffError, match=r"could not start: .*heap"):
+        Workspace(path).query("RETURN 1")
