@@ -7,6 +7,7 @@ its queries and charts, and without the browser's drawing.
 """
 
 import argparse
+import logging
 import os
 import statistics
 import tempfile
@@ -18,10 +19,11 @@ from typing import Any
 import polars as pl
 from streamlit.testing.v1 import AppTest
 
+from dashboard import session
 from tipoff import Workspace
 
 APP = Path(__file__).parents[1] / "dashboard" / "app.py"
-REPEATS = 7
+REPEATS = 5
 HUB_SHARE = 0.2
 
 Visit = tuple[str, str, dict[str, str], dict[str, Any]]
@@ -87,13 +89,18 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--users", type=int, default=100_000)
     arguments = parser.parse_args()
+    logging.disable(logging.WARNING)  # Streamlit's, about running without a server
     arguments.folder.mkdir(parents=True, exist_ok=True)
     os.environ["TIPOFF_WORKSPACE"] = str(arguments.folder)
     with Workspace() as workspace:
         if workspace.review.overview().scored_at is None:
             build(workspace, arguments.users)
-        for name, *visit in visits(workspace):
-            first, *later = (seconds(*visit) for _ in range(1 + REPEATS))  # type: ignore[arg-type]
+        began = time.perf_counter()
+        session.warm_up()
+        seconds("verdicts", {}, {})
+        print(f"Warming up, as the server does when it starts: {time.perf_counter() - began:.1f} s")
+        for name, page, parameters, controls in visits(workspace):
+            first, *later = (seconds(page, parameters, controls) for _ in range(1 + REPEATS))
             print(
                 f"{name:<40} first {first:.2f} s, then median {statistics.median(later):.2f} s, "
                 f"slowest {max(later):.2f} s"

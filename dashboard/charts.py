@@ -61,7 +61,7 @@ def waterfall(explanation: Explanation) -> None:
         ],
     }
     bars = {
-        "x": _number("start", f"← lowers the risk · raises it → ({scale})")
+        "x": _number("start", f"← lowers the risk · raises it → ({scale})", tickCount=6)
         | {"scale": {"padding": 36, "nice": False}},
         "x2": {"field": "end"},
         "color": {"field": "color", "type": "nominal", "scale": None},
@@ -164,7 +164,7 @@ def _step(kind: str, title: str, sentence: str, start: float, weight: float) -> 
         "start": start,
         "end": start + weight,
         "right": start + max(weight, 0),
-        "effect": f"{weight:+.2f}",
+        "effect": f"{weight:+z.2f}",
         "color": palette.FRAUD if weight > 0 else palette.NORMAL,
         "opacity": 1 if kind == "F" else 0.35,
     }

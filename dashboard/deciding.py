@@ -42,6 +42,8 @@ def form(user_id: str, revision: int) -> None:
 
 def bulk_form(accounts: pl.DataFrame, place: str) -> None:
     """The button that records says how many accounts it covers."""
+    if accounts.is_empty():
+        return
     seen = _last_shown(place, dict(accounts.select("user_id", "revision").iter_rows()))
     many = words.count(len(accounts), "account")
     with st.form(f"bulk {place}", enter_to_submit=False):

@@ -17,7 +17,7 @@ from dashboard import graph_style, layout, text, words
 from dashboard.graph_style import Rule
 from tipoff import Subgraph
 
-LINKS_PER_NODE = 2.5
+LINKS_PER_NODE = 2
 CAPTION_LENGTH = 16
 EVENTS = [Event("inspect", "onetap", "node"), Event("grow", "dbltap", "node")]
 
@@ -63,7 +63,7 @@ def draw(
     links = _readable_links(graph, center)
     others = [(s, kind, t) for s, kind, t in extras.links if s in names and t in names]
     pairs = [(link["source"], link["target"]) for link in links] + [(s, t) for s, _, t in others]
-    anchor = {center: (0.0, 0.0)} if center else {}
+    anchor = {center: (0.0, 0.0)} if center and center in accounts else {}
     canvas.places = layout.place(names, pairs, canvas.places or anchor)
 
     nodes = [_node(name, canvas, accounts.get(name), name == center) for name in names]
@@ -77,7 +77,7 @@ def draw(
         st_link_analysis(
             {"nodes": nodes, "edges": edges},
             # The view is fitted again whenever this changes, so only when the picture has grown.
-            {"name": "preset", "padding": 50, "places": len(canvas.places)},
+            {"name": "preset", "padding": _padding(canvas, height), "places": len(canvas.places)},
             [*graph_style.RULES, *_captions(canvas, accounts, extras, others)],
             height=height,
             key=key,
@@ -94,6 +94,12 @@ def draw(
 
 def token(*parts: str) -> str:
     return "n" + hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _padding(canvas: Canvas, height: int) -> int:
+    """Enough that a few nodes are not blown up to fill the frame."""
+    levels = [y for _, y in canvas.places.values()] or [0.0]
+    return max(52, round((height - max(levels) + min(levels) - layout.SPACING) / 2))
 
 
 def _readable_links(graph: Subgraph, center: str | None) -> list[dict[str, Any]]:

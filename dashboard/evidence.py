@@ -9,6 +9,7 @@ from dashboard import charts, palette, tables, text, words
 from tipoff import Account, Explanation
 
 SERIES_ACROSS = 4
+DIRECTIONS = {True: "It added them", False: "They added it"}
 
 
 def reasons(explanation: Explanation, threshold: float) -> None:
@@ -52,13 +53,18 @@ def contacts(account: Account) -> None:
     if account.contacts.is_empty():
         text.note("It has no contacts.")
         return
+    listed = account.contacts
     if account.daily_contacts.is_empty():
+        # Without times, a request and its answer cannot be told apart.
+        listed = listed.with_columns(outgoing=pl.when(~pl.col("returned")).then("outgoing")).unique(
+            maintain_order=True
+        )
         text.note("These contacts have no dates, so the riskiest come first.")
     else:
         charts.contact_timeline(account.daily_contacts)
-    rows = [_contact(row) for row in account.contacts.iter_rows(named=True)]
+    rows = [_contact(row) for row in listed.iter_rows(named=True)]
     shown = pl.DataFrame(rows, dict.fromkeys(rows[0], pl.String))
-    tables.with_open_buttons(shown, account.contacts["user_id"], "contacts", height=8)
+    tables.with_open_buttons(shown, listed["user_id"], "contacts", height=8)
     if account.more_contacts:
         text.note(f"Only the first {len(rows):,} are listed.")
 
@@ -81,7 +87,7 @@ def _contact(contact: words.Row) -> dict[str, str | None]:
         "Account": contact["user_id"],
         "Risk": words.risk(contact),
         "Label": contact["label"],
-        "Direction": "It added them" if contact["outgoing"] else "They added it",
+        "Direction": DIRECTIONS.get(contact["outgoing"]),
         "State": state,
         "Added": words.minute(contact["added_at"]),
         "Deleted": words.minute(contact["deleted_at"]),

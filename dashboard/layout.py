@@ -9,7 +9,7 @@ Point = tuple[float, float]
 
 SPACING = 85.0
 ROUNDS = 90
-WIDE = np.array([0.6, 1.4])
+WIDE = np.array([0.65, 1.6])
 """The pull toward the middle along each axis, which fits the picture to a landscape screen."""
 
 
@@ -53,7 +53,7 @@ def _first_guess(names: list[str], linked: np.ndarray, placed: Mapping[str, Poin
 def _step(points: np.ndarray, free: np.ndarray, springs: np.ndarray, stride: float) -> np.ndarray:
     dx, dy = (points[free, axis, None] - points[:, axis] for axis in (0, 1))
     distance = np.hypot(dx, dy).clip(1) / SPACING
-    push = 0.6 / distance**2 + 1.5 / distance**4 - 0.35 * springs * distance
+    push = 0.25 / distance**2 + 1.8 / distance**5 - 0.35 * springs * distance
     force = np.c_[(dx * push).sum(axis=1), (dy * push).sum(axis=1)] - 0.5 * WIDE * points[free]
     size = np.hypot(*force.T).clip(1e-9)[:, None]
     return np.asarray(force / size * np.minimum(size, stride))

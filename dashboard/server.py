@@ -1,13 +1,16 @@
 """The web server, with its settings and theme. These override any Streamlit config file."""
 
 import json
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import streamlit as st
 from starlette.middleware import Middleware
 
-from dashboard import palette
+from dashboard import palette, session
 from dashboard.access import Access
 from dashboard.gate import Gate
 
@@ -53,11 +56,22 @@ def options(access: Access) -> dict[str, Any]:
     }
 
 
+@asynccontextmanager
+async def _lifespan(_: st.App) -> AsyncIterator[None]:
+    Thread(target=session.warm_up, daemon=True).start()
+    yield
+    st.cache_resource.clear()  # closes the workspace
+
+
 def main() -> None:
     access = Access.given()
     host = f"[{access.host}]" if ":" in access.host else access.host
     print(f"The dashboard is at http://{host}:{access.port}", flush=True)
-    app = st.App(Path(__file__).with_name("app.py"), middleware=[Middleware(Gate, access)])
+    app = st.App(
+        Path(__file__).with_name("app.py"),
+        middleware=[Middleware(Gate, access)],
+        lifespan=_lifespan,
+    )
     app.run(config=options(access))
 
 

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NoReturn
 
 import streamlit as st
 
 from dashboard import text
-from tipoff import InputError, Review, Workspace
+from tipoff import InputError, Review, TipoffError, Workspace
 
 
 def workspace() -> Workspace:
@@ -16,6 +17,19 @@ def workspace() -> Workspace:
 
 def review() -> Review:
     return workspace().review
+
+
+def warm_up() -> None:
+    """Load the model and have Neo4j plan its queries, so that the first visitor need not wait."""
+    with suppress(TipoffError):  # the pages will say what is wrong
+        if review().overview().scored_at and review().queue_size():
+            user_id = review().queue(limit=1)["user_id"][0]
+            review().choices()
+            review().account(user_id)
+            review().verdicts(user_id)
+            review().contact_span(user_id)
+            review().neighborhood(user_id)
+            workspace().explain(user_id)
 
 
 def author() -> str:

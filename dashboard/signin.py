@@ -3,6 +3,7 @@
 import getpass
 
 import streamlit as st
+from streamlit import config
 
 from dashboard import text
 from dashboard.access import Access, is_loopback, signed_in_name
@@ -16,7 +17,9 @@ def visitor(access: Access) -> str | None:
             name = str(st.user.get("name") or "").strip()
         case _:
             # Also holds when someone starts app.py with Streamlit's own command.
-            local = is_loopback(st.get_option("server.address")) or st.get_option("global.appTest")
+            local = is_loopback(config.get_option("server.address")) or config.get_option(
+                "global.appTest"
+            )
             return _local_user() if local else None
     return name if access.admits(name) else None
 

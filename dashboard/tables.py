@@ -73,9 +73,11 @@ def offset(key: str, total: int, view: object) -> int:
 
 
 def pager(key: str, total: int, start: int) -> None:
-    text.note(f"{start + 1:,} to {min(start + PAGE, total):,} of {total:,}")
-    if total > PAGE:
-        st.pagination(_pages(total), key=key, max_visible_pages=5)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        span = f"{start + 1:,} to {min(start + PAGE, total):,} of {total:,}"
+        text.note(f"{span}. Tick several rows to give them one verdict.")
+        if total > PAGE:
+            st.pagination(_pages(total), key=key, max_visible_pages=5)
 
 
 def to_csv(rows: pl.DataFrame) -> str:

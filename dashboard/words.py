@@ -86,6 +86,12 @@ def share(value: float | None) -> str:
     return "Unknown" if value is None else f"{value:.1%}" if value < 0.095 else f"{value:.0%}"
 
 
+def value(given: object) -> object:
+    if not isinstance(given, float):
+        return given
+    return f"{given:.3g}" if abs(given) < 1 else f"{given:.2f}".rstrip("0").rstrip(".")
+
+
 def day(time: datetime | None) -> str | None:
     return f"{time:%Y-%m-%d}" if time else None
 

@@ -8,13 +8,11 @@ from graphdb.connection import Graph, to_micros
 
 Rows = list[dict[str, Any]]
 
-
-def suspicion(node: str) -> str:
-    """Cypher for what is believed of a node: its label if it has one, else its risk."""
-    return (
-        f"CASE {node}.label WHEN 'fraud' THEN 1.0 WHEN 'normal' THEN 0.0 "
-        f"ELSE coalesce({node}.risk, 0.0) END"
-    )
+_SUSPICION = (
+    "CASE u.label WHEN 'fraud' THEN 1.0 WHEN 'normal' THEN 0.0 ELSE coalesce(u.risk, 0) END"
+)
+_MEMBERS = """MATCH (u:User {community: $ring})
+    WHERE NOT $undecided OR coalesce(u.label, 'unsure') = 'unsure'"""
 
 
 def read(graph: Graph, user_ids: Sequence[str]) -> Rows:
@@ -73,7 +71,7 @@ def rings(graph: Graph, smallest: int, damping: int, limit: int) -> Rows:
     """`damping` harmless members are imagined in each, so that a tiny one needs more evidence."""
     return graph.run(
         f"""MATCH (u:User) WHERE u.community IS NOT NULL
-        WITH u.community AS ring, count(*) AS members, sum({suspicion("u")}) AS suspicion,
+        WITH u.community AS ring, count(*) AS members, sum({_SUSPICION}) AS suspicion,
             count(CASE WHEN u.label = 'fraud' THEN 1 END) AS known_fraud,
             count(CASE WHEN u.label IS NULL AND u.flagged THEN 1 END) AS open_cases
         WHERE members >= $smallest
@@ -87,17 +85,18 @@ def rings(graph: Graph, smallest: int, damping: int, limit: int) -> Rows:
     )
 
 
-def members(graph: Graph, ring: int, offset: int, limit: int) -> Rows:
+def members(graph: Graph, ring: int, undecided: bool, offset: int, limit: int) -> Rows:
     return graph.run(
-        f"""MATCH (u:User {{community: $ring}})
-        WITH u ORDER BY {suspicion("u")} DESC, u.id SKIP $offset LIMIT $limit
+        f"""{_MEMBERS}
+        WITH u ORDER BY {_SUSPICION} DESC, coalesce(u.risk, 0) DESC, u.id SKIP $offset LIMIT $limit
         RETURN {ACCOUNT} AS row""",
         ring=ring,
+        undecided=undecided,
         offset=offset,
         limit=limit,
     )
 
 
-def ring_size(graph: Graph, ring: int) -> int:
-    [row] = graph.run("MATCH (u:User {community: $ring}) RETURN count(*) AS n", ring=ring)
+def ring_size(graph: Graph, ring: int, undecided: bool) -> int:
+    [row] = graph.run(f"{_MEMBERS} RETURN count(*) AS n", ring=ring, undecided=undecided)
     return int(row["n"])

@@ -21,14 +21,17 @@ ACCOUNT = f"""u {{user_id: toString(u.id), .risk, .score_kind, .flagged, .label,
                      RETURN c {{.source, .reason}} ORDER BY c.source }}}}"""
 """What every list of accounts says about the node `u`."""
 
-_ABOVE = """MATCH (u:User) WHERE u.risk > $threshold AND u.score_kind IN $kinds
+_ABOVE = """MATCH (u:User) WHERE u.risk > $threshold AND u.score_kind IN $kinds AND {wanted}
     RETURN u, u.risk AS priority"""
 _OPENED = """MATCH (c:ReviewCase)<-[:HAS_CASE]-(u:User)
-    WHERE c.source = coalesce($source, c.source)
+    WHERE c.source = coalesce($source, c.source) AND {wanted}
     AND (c.priority IS NULL OR c.priority > $threshold OR $source IS NOT NULL)
     RETURN u, coalesce(c.priority, u.risk, 0) AS priority"""
-_JUDGED = "MATCH (u:User) WHERE u.verdict IS NOT NULL RETURN u, coalesce(u.risk, 0) AS priority"
+_JUDGED = """MATCH (u:User) WHERE u.verdict IS NOT NULL AND {wanted}
+    RETURN u, coalesce(u.risk, 0) AS priority"""
 _FOUND = "MATCH (u:User) WHERE u.id STARTS WITH $search RETURN u, coalesce(u.risk, 0) AS priority"
+# The index on risk has them in this order, so a page does not read the rest.
+_ENOUGH = " ORDER BY u.risk DESC, u.id LIMIT $offset + $limit"
 
 
 @dataclass(frozen=True)
@@ -43,28 +46,28 @@ class Selection:
     search: str = ""
     """The start of an id. A search looks at every account, whatever else is chosen."""
 
-    @property
-    def match(self) -> str:
+    def match(self, paged: bool) -> str:
+        """Cypher that yields each `u` with its `priority`, perhaps more than once."""
         if self.search:
             return f"CALL () {{ {_FOUND} }}"
-        sources = {None: [_ABOVE, _OPENED], MODEL: [_ABOVE]}.get(self.source, [_OPENED])
+        above = _ABOVE + _ENOUGH if paged else _ABOVE
+        sources = {None: [above, _OPENED], MODEL: [above]}.get(self.source, [_OPENED])
         if self.source is None and self.status != "open":
             sources.append(_JUDGED)
-        conditions = [STATUSES[self.status]]
+        wanted = [STATUSES[self.status]]
         if self.likely_type:
-            conditions.append("u.likely_type = $likely_type")
+            wanted.append("u.likely_type = $likely_type")
         if self.created_after is not None:
-            conditions.append(f"{to_micros('u.created_at')} >= $created_after")
-        return f"""CALL () {{ {" UNION ALL ".join(sources)} }}
-            WITH u, priority WHERE {" AND ".join(conditions)}
-            WITH u, max(priority) AS priority"""
+            wanted.append(f"{to_micros('u.created_at')} >= $created_after")
+        return f"CALL () {{ {' UNION ALL '.join(sources).format(wanted=' AND '.join(wanted))} }}"
 
 
 def page(graph: Graph, selection: Selection, offset: int, limit: int) -> list[dict[str, Any]]:
     exact_first = "u.id <> $search, " if selection.search else ""
     return graph.run(
-        f"""{selection.match}
-        WITH u, priority ORDER BY {exact_first}priority DESC, u.id SKIP $offset LIMIT $limit
+        f"""{selection.match(paged=True)}
+        WITH u, max(priority) AS priority
+        ORDER BY {exact_first}priority DESC, u.id SKIP $offset LIMIT $limit
         RETURN {ACCOUNT} AS row""",
         **asdict(selection),
         offset=offset,
@@ -73,7 +76,9 @@ def page(graph: Graph, selection: Selection, offset: int, limit: int) -> list[di
 
 
 def count(graph: Graph, selection: Selection) -> int:
-    [row] = graph.run(f"{selection.match} RETURN count(*) AS n", **asdict(selection))
+    [row] = graph.run(
+        f"{selection.match(paged=False)} RETURN count(DISTINCT u) AS n", **asdict(selection)
+    )
     return int(row["n"])
 
 

@@ -3,30 +3,30 @@
 from collections.abc import Sequence
 from typing import Any
 
-from graphdb.accounts import suspicion
 from graphdb.connection import Graph, to_micros
 
 LONGEST_PATH = 3
 
 
 def riskiest(
-    graph: Graph, user_ids: Sequence[str], shown: Sequence[str], each: int, until: int | None
+    graph: Graph, user_ids: Sequence[str], most: int, until: int | None
 ) -> list[dict[str, Any]]:
-    """For each user, its `total` of neighbors and the `riskiest` that are not shown yet."""
+    """For each user: counts of its neighbors, its riskiest `fraud`, and its riskiest `others`."""
     return graph.run(
         f"""UNWIND $ids AS id MATCH (u:User {{id: id}})
         CALL (u) {{
             MATCH (u)-[c:CONTACT|FORMER_CONTACT]-(n) WHERE n <> u AND {_added(until)}
             WITH DISTINCT n
-            WITH n.id AS other, {suspicion("n")} AS suspicion ORDER BY suspicion DESC, other
-            RETURN collect(other) AS others
+            WITH n, n.label AS label
+            ORDER BY CASE label WHEN 'normal' THEN -1 ELSE coalesce(n.risk, 0) END DESC, n.id
+            RETURN collect(CASE WHEN label = 'fraud' THEN n END) AS fraud,
+                collect(CASE WHEN coalesce(label, '') <> 'fraud' THEN n END) AS others
         }}
-        RETURN id AS user_id, size(others) AS total,
-            [other IN others[..$each + size($shown)] WHERE NOT other IN $shown
-             | toString(other)][..$each] AS riskiest""",
+        RETURN id AS user_id, size(fraud) + size(others) AS total, size(fraud) AS known_fraud,
+            [n IN fraud[..$most] | toString(n.id)] AS fraud,
+            [n IN others[..$most] | toString(n.id)] AS others""",
         ids=list(user_ids),
-        shown=list(shown),
-        each=each,
+        most=most,
         until=until,
     )
 

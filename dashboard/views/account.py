@@ -42,7 +42,9 @@ def _header(review: Review, account: Account) -> None:
         text.heading(account.user_id, words.status(summary), words.plain(summary["fraud_type"]))
         session.link("See its neighborhood", "neighborhood", "hub", id=account.user_id)
         if summary["ring"] is not None:
-            session.link("See its ring", "rings", "workspaces", ring=summary["ring"])
+            session.link(
+                "See its ring", "rings", "workspaces", ring=summary["ring"], id=account.user_id
+            )
         if st.button("Next case", type="primary", key="next"):
             _next_case(review, account.user_id)
 
@@ -102,7 +104,7 @@ def _past_verdicts(review: Review, user_id: str) -> None:
 
 def _profile(account: Account) -> None:
     facts = {"Created": words.minute(account.summary["created_at"])} | {
-        words.capital(name.replace("_", " ")): f"{value:g}" if isinstance(value, float) else value
+        words.capital(name.replace("_", " ")): words.value(value)
         for name, value in account.profile.items()
     }
     if any(value is not None for value in facts.values()):

@@ -51,7 +51,7 @@ def _console(review: Review) -> None:
         cypher = st.text_area(
             "Query",
             saved.cypher if saved else EXAMPLE,
-            height=190,
+            height=170,
             key=f"cypher {name}",
             persist_state="session",
         )
@@ -128,7 +128,7 @@ def _graph(review: Review, result: QueryResult) -> None:
 
 
 def _schema(review: Review) -> None:
-    with st.container(border=True, height=430, gap="xsmall"):
+    with st.container(border=True, height=330, gap="xsmall"):
         st.subheader("Schema")
         schema = review.schema()
         for pattern in sorted(schema, key=lambda pattern: not pattern.startswith("(:User)")):

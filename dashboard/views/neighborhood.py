@@ -33,7 +33,7 @@ def show() -> None:
         text.heading(f"Around {user_id}", words.status(center), words.risk(center))
         session.link("Give a verdict", "account", "gavel", id=user_id)
         if center["ring"] is not None:
-            session.link("See its ring", "rings", "workspaces", ring=center["ring"])
+            session.link("See its ring", "rings", "workspaces", ring=center["ring"], id=user_id)
     with left:
         text.note(_extent(graph, user_id))
         drawing.draw(canvas, graph, user_id)
@@ -54,9 +54,10 @@ def _date(user_id: str, first: date, last: date) -> datetime | None:
 
 
 def _extent(graph: Subgraph, user_id: str) -> str:
-    parts = [f"{words.count(len(graph.accounts), 'account')} shown."]
+    neighbors = words.count(graph.neighbors[user_id], "neighbor")
+    parts = [f"It has {neighbors}, {graph.known_fraud[user_id]:,} of them known fraud."]
     if hidden := graph.hidden[user_id]:
-        parts.append(f"Cut to the riskiest: {hidden:,} of its neighbors are hidden.")
+        parts.append(f"Cut to the riskiest: {hidden:,} hidden.")
     if further := sum(graph.hidden.values()) - hidden:
         parts.append(f"Further out, {words.count(further, 'contact')} hidden.")
     return " ".join(parts)

@@ -56,13 +56,11 @@ def show() -> None:
         session.download("Export", lambda: tables.to_csv(review.queue(**filters)), "queue.csv")
         if st.button("Review next case", type="primary", key="next") and len(cases):
             session.go("account", id=cases["user_id"][0])
+    # Only flagged accounts have their reasons stored.
+    cases = cases.with_columns(cases["reason"].fill_null("View the account for its reasons."))
     ticked = tables.accounts(cases, "queue")
-    with st.container(horizontal=True, vertical_alignment="center"):
-        tables.pager("queue_page", total, start)
-    if len(ticked):
-        deciding.bulk_form(ticked, "queue")
-    else:
-        text.note("Tick several cases to give them one verdict.")
+    tables.pager("queue_page", total, start)
+    deciding.bulk_form(ticked, "queue")
 
 
 def _threshold(review: Review, default: float, ranked: bool) -> tuple[float, int]:

@@ -7,7 +7,7 @@ from dashboard import deciding, drawing, inspector, palette, session, tables, te
 from dashboard.drawing import Canvas
 from tipoff import Review
 
-DRAWN = 50
+DRAWN = 40
 
 
 def show() -> None:
@@ -69,31 +69,43 @@ def _open(rings: pl.Series) -> None:
 
 
 def _ring(review: Review, ring: int, size: int) -> None:
-    place = f"ring {ring}"
     with st.container(horizontal=True, vertical_alignment="center"):
         text.heading(f"Ring {ring}", words.count(size, "member"))
         session.link("All rings", "rings", "workspaces")
         session.download("Export", lambda: tables.to_csv(review.ring(ring)), f"ring-{ring}.csv")
-    graph = review.subgraph(review.ring(ring, limit=DRAWN)["user_id"].to_list())
-    canvas = Canvas.named(place)
-    if size > DRAWN:
-        text.note(f"The {DRAWN} riskiest members are drawn; {size - DRAWN:,} are hidden.")
+    _picture(review, ring, size)
+    _members(review, ring)
+
+
+def _picture(review: Review, ring: int, size: int) -> None:
+    """Undecided members have half the places, however much known fraud there is."""
+    came_from = st.query_params.get_all("id")[:1]
+    undecided = review.ring(ring, limit=DRAWN // 2, undecided=True)["user_id"]
+    drawn = dict.fromkeys([*came_from, *undecided, *review.ring(ring, limit=DRAWN)["user_id"]])
+    graph, canvas = review.subgraph(list(drawn)[:DRAWN]), Canvas.named(f"ring {ring}")
+    if (hidden := size - len(graph.accounts)) > 0:
+        text.note(f"Cut to the riskiest: {words.count(hidden, 'member')} hidden, and listed below.")
     left, right = st.columns([3, 1], gap="medium")
     with left:
-        drawing.draw(canvas, graph, height=520)
+        drawing.draw(canvas, graph, next(iter(came_from), None), height=560)
     with right, st.container(border=True):
         inspector.inspect(canvas, graph)
 
-    st.subheader("Members")
-    deciding.outcome(place)
-    start = tables.offset("ring_page", size, ring)
-    ticked = tables.accounts(review.ring(ring, offset=start, limit=tables.PAGE), "ring")
-    with st.container(horizontal=True, vertical_alignment="center"):
-        tables.pager("ring_page", size, start)
-    if len(ticked):
-        deciding.bulk_form(ticked, place)
-    else:
-        text.note("Tick several members to give them one verdict.")
+
+def _members(review: Review, ring: int) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.subheader("Members")
+        undecided = st.toggle("Undecided only", key="undecided")
+    deciding.outcome(f"ring {ring}")
+    total = review.ring_size(ring, undecided=undecided)
+    if not total:
+        text.note("Every member is decided.")
+        return
+    start = tables.offset("ring_page", total, (ring, undecided))
+    members = review.ring(ring, offset=start, limit=tables.PAGE, undecided=undecided)
+    ticked = tables.accounts(members, "ring")
+    tables.pager("ring_page", total, start)
+    deciding.bulk_form(ticked, f"ring {ring}")
 
 
 show()

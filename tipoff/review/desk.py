@@ -24,7 +24,7 @@ from tipoff.review.subgraphs import Subgraph
 from tipoff.review.verdicts import Decided, Verdict, require_author, require_one_of
 from tipoff.store.folder import Folder
 
-ALL = 2**31 - 1
+ALL = 2**30
 RANKS, PROBABILITIES = ["rank", "provisional_rank"], ["probability", "provisional"]
 SMALLEST_RING, RING_DAMPING = 3, 5
 
@@ -123,7 +123,7 @@ class Review:
     def subgraph(self, user_ids: Sequence[str]) -> Subgraph:
         """These accounts, and the contacts between them."""
         with self._using() as graph:
-            return Subgraph(*subgraphs.among(graph, user_ids, self._now), {}, {}, [])
+            return Subgraph(*subgraphs.among(graph, user_ids, self._now))
 
     def rings(self, limit: int = 100) -> pl.DataFrame:
         """Communities, by their concentration of risk."""
@@ -131,14 +131,17 @@ class Review:
             rows = accounts.rings(graph, SMALLEST_RING, RING_DAMPING, limit)
         return frames.frame(rows, frames.RINGS)
 
-    def ring(self, ring: int, *, offset: int = 0, limit: int = ALL) -> pl.DataFrame:
+    def ring(
+        self, ring: int, *, offset: int = 0, limit: int = ALL, undecided: bool = False
+    ) -> pl.DataFrame:
         """A community's members: known fraud, then by risk."""
         with self._using() as graph:
-            return frames.accounts(accounts.members(graph, ring, offset, limit), self._now)
+            rows = accounts.members(graph, ring, undecided, offset, limit)
+        return frames.accounts(rows, self._now)
 
-    def ring_size(self, ring: int) -> int:
+    def ring_size(self, ring: int, *, undecided: bool = False) -> int:
         with self._using() as graph:
-            return accounts.ring_size(graph, ring)
+            return accounts.ring_size(graph, ring, undecided)
 
     def decide(
         self,

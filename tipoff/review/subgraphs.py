@@ -1,9 +1,9 @@
 """A piece of the contact graph that is small enough to draw."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import polars as pl
@@ -26,10 +26,14 @@ class Subgraph:
     links: pl.DataFrame
     """One row for each pair: `source`, `target`, `added_at`, and a `state`, which is `mutual`,
     `unanswered` or `deleted`. The source asked first."""
-    hidden: dict[str, int]
-    """For each account whose neighbors were looked up, how many of them are left out."""
-    reached_from: dict[str, str]
-    paths: list[list[str]]
+    neighbors: dict[str, int] = field(default_factory=dict)
+    """For each account whose neighbors were looked up, how many it has."""
+    known_fraud: dict[str, int] = field(default_factory=dict)
+    """How many of those are labeled fraud."""
+    hidden: dict[str, int] = field(default_factory=dict)
+    """How many of those are left out."""
+    reached_from: dict[str, str] = field(default_factory=dict)
+    paths: list[list[str]] = field(default_factory=list)
     """From the center to the nearest known fraud."""
 
 
@@ -48,6 +52,7 @@ class Walk:
         self._graph, self._center, self._until = graph, center, until
         self._reached_from: dict[str, str] = {}
         self._totals: dict[str, int] = {}
+        self._known_fraud: dict[str, int] = {}
         self._paths: list[list[str]] = []
 
     @property
@@ -74,14 +79,21 @@ class Walk:
         found, links = among(self._graph, self._shown, now, self._until)
         ends = [*links["source"], *links["target"]]
         hidden = {name: total - ends.count(name) for name, total in self._totals.items()}
-        return Subgraph(found, links, hidden, self._reached_from, self._paths)
+        return Subgraph(
+            found, links, self._totals, self._known_fraud, hidden, self._reached_from, self._paths
+        )
 
     def _step(self, user_ids: list[str], each: int) -> list[str]:
+        """Known fraud and the others take turns, or a hub would show nothing but fraud."""
         known = len(self._shown)
-        for row in neighbors.riskiest(self._graph, user_ids, self._shown, each, self._until):
-            self._totals[row["user_id"]] = row["total"]
-            for other in row["riskiest"]:
-                self._reached_from.setdefault(other, row["user_id"])
+        for row in neighbors.riskiest(self._graph, user_ids, each + known, self._until):
+            user_id, shown = row["user_id"], set(self._shown)
+            self._totals[user_id], self._known_fraud[user_id] = row["total"], row["known_fraud"]
+            new = (
+                [name for name in row[kind] if name not in shown] for kind in ("fraud", "others")
+            )
+            in_turn = [name for pair in zip_longest(*new) for name in pair if name is not None]
+            self._reached_from |= dict.fromkeys(in_turn[:each], user_id)
         return self._shown[known:]
 
 

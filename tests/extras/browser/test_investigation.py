@@ -1,0 +1,77 @@
+"""`tipoff dashboard` in a real Chromium."""
+
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+AUTHOR = "investigator@example.com"
+CY = "document.getElementById('cy')._cyreg.cy"
+PLACES = f"Object.fromEntries({CY}.nodes().map(n => [n.id(), n.position()]))"
+
+
+@pytest.fixture(scope="module")
+def url(scored, serving):
+    """The dashboard behind a sign-in proxy, whose header the browser sends itself."""
+    with serving(scored, TIPOFF_DASHBOARD_SIGN_IN="proxy") as url:
+        yield url
+
+
+@pytest.fixture
+def page(browser):
+    headers, size = {"X-Forwarded-Email": AUTHOR}, {"width": 1440, "height": 1000}
+    with browser.new_context(extra_http_headers=headers, viewport=size) as context:
+        hosts = set()
+        context.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+        yield context.new_page()
+    assert hosts - {None} == {"127.0.0.1"}
+
+
+def drawn_graph(page):
+    frame = page.locator(".st-key-canvas iframe").element_handle().content_frame()
+    frame.wait_for_function(f"document.getElementById('cy')?._cyreg && {CY}.zoom() != 1")
+    return frame
+
+
+def test_from_the_queue_through_the_graph_to_a_verdict_in_neo4j(page, url, scored, server):
+    first = scored.review.queue()["user_id"][0]
+    page.goto(url)
+    page.get_by_role("button", name="Review next case").click()
+    expect(page.get_by_role("heading", name=first)).to_be_visible()
+    assert page.url == f"{url}/account?id={first}"
+
+    page.get_by_role("link", name="See its neighborhood").click()
+    graph = drawn_graph(page)
+    before = graph.evaluate(PLACES)
+    graph.locator("#cy").dblclick(position=graph.evaluate(f"{CY}.nodes()[1].renderedPosition()"))
+    graph.wait_for_function(f"{CY}.nodes().length > {len(before)}")
+    assert before.items() < graph.evaluate(PLACES).items()
+
+    page.get_by_role("link", name="Give a verdict").click()
+    page.get_by_role("textbox", name="Reason").fill("Tied to a ring")
+    page.get_by_role("button", name="Fraud", exact=True).click()
+    expect(page.get_by_text("Recorded fraud for 1 account.")).to_be_visible()
+    assert server.run(
+        """MATCH (u:User)-[:HAS_VERDICT]->(v:Verdict)
+        RETURN u.id AS id, u.label AS label, v.reason AS reason, v.author AS author"""
+    ) == [{"id": first, "label": "fraud", "reason": "Tied to a ring", "author": AUTHOR}]
+
+
+def test_a_row_of_the_queue_opens_its_account(page, url, scored):
+    page.goto(url)
+    table = page.get_by_test_id("stDataFrame")
+    expect(page.get_by_text("Verdicts are recorded as")).to_be_attached()
+    table.hover(position={"x": 62, "y": 80})
+    table.click(position={"x": 62, "y": 80}, delay=100)
+    expect(page.get_by_role("heading", name=scored.review.queue()["user_id"][1])).to_be_visible()
+
+
+def test_an_export_is_only_for_those_signed_in(page, url, scored, browser):
+    page.goto(url)
+    with page.expect_download() as started:
+        page.get_by_role("button", name="Export").click()
+    # Chromium leaves the added header off a download, which a real proxy would not.
+    export = page.request.get(started.value.url).text()
+    assert len(export.splitlines()) == 1 + scored.review.queue_size()
+    with browser.new_context() as stranger:
+        assert [stranger.request.get(at).status for at in (url, started.value.url)] == [403, 403]

@@ -1,0 +1,63 @@
+"""Small hand-made graphs, written the way another program would."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from graphdb import schema
+
+
+class Sketch:
+    def __init__(self, graph):
+        self.graph = graph
+
+    def users(self, **users):
+        self.graph.run(
+            "UNWIND keys($users) AS id MERGE (u:User {id: id}) SET u += $users[id]", users=users
+        )
+
+    def scores(self, threshold=0.5, **risks):
+        self.users(
+            **{
+                name: {"risk": risk, "flagged": risk > threshold, "score_kind": "probability"}
+                for name, risk in risks.items()
+            }
+        )
+
+    def contacts(self, pairs, added=None, deleted=None):
+        """`pairs` reads "a>b c=d": a request, and one accepted. Times are days of January."""
+        ends = [pair.replace("=", ">").split(">") for pair in pairs.split()]
+        ends += [pair.split("=")[::-1] for pair in pairs.split() if "=" in pair]
+        added, deleted = (day and datetime(2025, 1, day, tzinfo=UTC) for day in (added, deleted))
+        self.graph.run(
+            f"""UNWIND $ends AS pair MERGE (s:User {{id: pair[0]}}) MERGE (t:User {{id: pair[1]}})
+            CREATE (s)-[:{"FORMER_CONTACT" if deleted else "CONTACT"}
+                        {{added_at: $added, deleted_at: $deleted}}]->(t)""",
+            ends=ends,
+            added=added,
+            deleted=deleted,
+        )
+
+
+@pytest.fixture(scope="module")
+def indexes(server):
+    schema.create(server)
+
+
+@pytest.fixture
+def sketch(indexes, graph):
+    return Sketch(graph)
+
+
+@pytest.fixture
+def review(sketch, workspace):
+    return workspace.review
+
+
+@pytest.fixture
+def save_query(workspace):
+    def save(name, text):
+        (workspace.path / "queries").mkdir(parents=True, exist_ok=True)
+        (workspace.path / "queries" / f"{name}.cypher").write_text(text)
+
+    return save

@@ -1,0 +1,113 @@
+"""Each built-in query on one small graph, whose answers were worked out from the picture."""
+
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import pytest
+
+from graphdb import catalog
+from tipoff import InputError
+
+NOW = datetime(2025, 1, 31, tzinfo=UTC)
+COOKBOOK = Path(__file__).parents[2] / "docs" / "cypher.md"
+ANSWERS = {
+    "near-known-fraud": ({}, [("pal", 2, 0.7), ("popular", 2, None)]),
+    "mass-requesters": (
+        {"requests": 4, "accepted_share": 0.25},
+        [("spammer", 4, 1, 0.9, None)],
+    ),
+    "ring-members": ({"id": "new"}, [("pal", 0.7, None), ("new", 0.1, "fraud")]),
+    "risers": ({}, [("spammer", 0.2, 0.9, 30)]),
+    "shared-targets": ({"id": "spammer"}, [("popular", 4, None, None), ("twin", 3, None, None)]),
+    "often-deleted": ({"at_least": 2}, [("twin", 2, 0, None)]),
+    "request-bursts": ({"at_least": 5}, [("popular", date(2025, 1, 9), 9, None, None)]),
+    "possible-victims": ({}, [("victim", 1, datetime(2025, 1, 3, tzinfo=UTC))]),
+    "path-between": ({"id": "victim", "other_id": "pal"}, [(["victim", "old", "pal"], 2)]),
+    "missed-fraud": ({}, [("new", 0.1, "ring")]),
+    "tied-to-new-fraud": (
+        {},
+        [("pal", "2 of its 2 contacts are known fraud, 1 confirmed lately.")],
+    ),
+}
+
+
+@pytest.fixture
+def town(sketch):
+    sketch.contacts("spammer>a spammer>b spammer>c spammer=d twin>a twin>b twin>c", added=1)
+    sketch.contacts("a>twin b>twin", added=2, deleted=3)
+    sketch.contacts("pal>new pal>old old>victim", added=2)
+    sketch.contacts("victim>old old>pal", added=3)
+    sketch.contacts(" ".join(f"popular={n}" for n in "abcdefg") + " popular>new popular>old", 9)
+    sketch.scores(spammer=0.9, pal=0.7, new=0.1, old=0.8)
+    sketch.users(
+        new={"label": "fraud", "fraud_type": "ring", "labeled_at": NOW, "community": 1},
+        old={"label": "fraud", "labeled_at": NOW.replace(day=1), "community": 2},
+        spammer={"judged_at": NOW.replace(day=29), "previous_risk": 0.2, "horizon_days": 30},
+        pal={"judged_at": NOW.replace(day=2), "previous_risk": 0.1, "community": 1},
+    )
+
+
+def test_each_built_in_query_gives_its_known_answer(town, workspace):
+    def answer(name):
+        saved = workspace.review.library().get(name)
+        return workspace.query(
+            saved.cypher, saved.arguments(ANSWERS[name][0]) | {"now": NOW}
+        ).rows()
+
+    found = {name: answer(name) for name in workspace.review.library().queries}
+    assert found == {name: rows for name, (_, rows) in ANSWERS.items()}
+
+
+@pytest.mark.parametrize("file", sorted(catalog.BUILT_IN.iterdir()), ids=lambda file: file.stem)
+def test_the_cookbook_shows_each_query_as_it_is(file):
+    assert f"### {file.stem}\n\n```cypher\n{file.read_text()}```" in COOKBOOK.read_text()
+
+
+def test_the_cookbook_has_no_other_queries():
+    assert COOKBOOK.read_text().count("\n### ") == len(ANSWERS)
+
+
+def test_an_own_file_runs_by_name_with_typed_parameters(workspace, save_query):
+    save_query("mine", "// Doubles.\n// @param n = 2\n// @param id\nRETURN $n * 2 AS n, $id AS id")
+    assert workspace.query("mine", {"id": "007"}).rows() == [(4, "007")]
+    assert workspace.query("mine", {"id": "7", "n": "5"}).rows() == [(10, "7")]
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("riser", {}, 'Did you mean "risers"'),
+        ("ring-members", {}, 'needs a value for its parameter "id"'),
+        ("risers", {"dayz": 1}, "It takes: days, rise, limit"),
+        ("risers", {"days": "a week"}, "such as 7"),
+        ("typo", {}, 'cannot read "@parm n = 1"'),
+        ("writer", {}, "Only read-only queries"),
+        (" ", {}, "The query is empty"),
+    ],
+)
+def test_a_mistake_is_explained(workspace, save_query, name, parameters, message):
+    save_query("typo", "// @parm n = 1\nRETURN $n")
+    save_query("writer", "CREATE (:User {id: 'x'})")
+    with pytest.raises(InputError, match=message):
+        workspace.query(name, parameters)
+
+
+def test_a_result_knows_its_accounts_and_other_nodes(workspace, review, sketch):
+    sketch.contacts("a>b")
+    review.decide("a", "fraud", reason="seen", author="one")
+    result = workspace.query_result("MATCH p = (:User)-[:HAS_VERDICT]->() RETURN p, 'b' AS user_id")
+    [(verdict, label)] = result.others.items()
+    assert (result.user_ids, label) == (["b", "a"], "Verdict")
+    assert result.links == [("a", "HAS_VERDICT", verdict)]
+    assert "reason" in review.schema()["(:Verdict)"]
+
+
+def test_a_notebook_gets_a_frame_the_driver_and_py2neo(workspace, sketch):
+    sketch.users(ann={})
+    ask = "MATCH (u:User) RETURN u.id AS id"
+    with workspace.driver() as driver:
+        assert driver.execute_query(ask).records[0]["id"] == "ann"
+    graph = workspace.py2neo()
+    assert graph.nodes.match("User").first()["id"] == "ann"
+    graph.service.connector.close()
+    assert workspace.query(ask).to_dicts() == [{"id": "ann"}]

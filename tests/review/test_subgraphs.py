@@ -1,0 +1,79 @@
+import pytest
+
+from tipoff import InputError
+
+
+def shown(graph):
+    return set(graph.accounts["user_id"])
+
+
+def test_each_hop_reaches_one_contact_further(review, sketch):
+    sketch.contacts("a>b c>b c=d d>e")
+    reached = [shown(review.neighborhood("a", hops=hops)) for hops in (1, 2, 3)]
+    assert reached == [set("ab"), set("abc"), set("abcd")]
+    assert shown(review.neighborhood("a", expanded=["b", "c"])) == set("abcd")
+
+
+def test_a_hub_is_cut_to_its_riskiest_neighbors(review, sketch):
+    sketch.contacts("hub=a hub>b c>hub hub>d hub>e")
+    sketch.scores(a=0.1, b=0.9, c=0.5, d=0.99)
+    sketch.users(d={"label": "normal"}, e={"label": "fraud"})
+    graph = review.neighborhood("hub", neighbors=3)
+    assert graph.accounts["user_id"].to_list() == ["hub", "e", "b", "c"]
+    assert (graph.hidden, graph.known_fraud) == ({"hub": 2}, {"hub": 1})
+
+
+def test_known_fraud_does_not_crowd_out_the_undecided(review, sketch):
+    sketch.contacts("hub>a hub>b hub>c hub>d")
+    sketch.users(**{name: {"label": "fraud"} for name in "abc"})
+    assert shown(review.neighborhood("hub", neighbors=2, paths=False)) == {"hub", "a", "d"}
+
+
+def test_links_are_as_they_were_on_the_date(review, sketch):
+    sketch.contacts("b>a", added=1)
+    sketch.contacts("a>b", added=5)
+    sketch.contacts("a>c", added=2, deleted=6)
+    sketch.contacts("a>d", added=9)
+
+    def links(until):
+        found = review.neighborhood("a", until=until).links
+        return set(found.select("source", "target", "state").rows())
+
+    assert links("2025-01-03") == {("b", "a", "unanswered"), ("a", "c", "unanswered")}
+    assert links(None) == {("b", "a", "mutual"), ("a", "c", "deleted"), ("a", "d", "unanswered")}
+
+
+def test_paths_lead_to_the_nearest_known_fraud(review, sketch):
+    sketch.contacts("a>b b>c c>far x>a x>b b=near1 b=near2 near3>b next>a")
+    sketch.users(**{n: {"label": "fraud"} for n in ("a", "far", "near1", "near2", "near3", "next")})
+    graph = review.neighborhood("a")
+    assert [len(path) for path in graph.paths] == [2, 3, 3]
+    assert graph.paths[0] == ["a", "next"]
+    assert {path[-1] for path in graph.paths} <= shown(graph)
+
+
+def test_rings_rank_by_concentration_and_list_their_members(review, sketch):
+    sketch.scores(a=0.9, b=0.6, c=0.0, d=0.1, e=0.1, f=0.9, lone=1.0)
+    sketch.users(**{n: {"community": 7} for n in "abc"}, **{n: {"community": 1} for n in "def"})
+    sketch.users(c={"label": "fraud"}, f={"label": "normal"}, lone={"community": 2})
+    assert review.rings().rows() == [
+        (7, pytest.approx(2.5 / 8), 3, 1, 2),
+        (1, pytest.approx(0.2 / 8), 3, 0, 0),
+    ]
+    assert review.ring(7)["user_id"].to_list() == ["c", "a", "b"]
+    assert review.ring(7, undecided=True)["user_id"].to_list() == ["a", "b"]
+
+
+def test_an_account_has_its_profile_and_its_contacts_newest_first(review, sketch):
+    sketch.users(a={"profile_age": 30.0})
+    sketch.contacts("a>b", added=1, deleted=4)
+    sketch.contacts("c>a", added=2)
+    account = review.account("a")
+    assert account.profile == {"age": 30.0}
+    assert account.contacts.select("user_id", "outgoing", "deleted").rows() == [
+        ("b", True, True),
+        ("c", False, False),
+    ]
+    assert sorted(account.daily_contacts["day"].dt.day()) == [1, 2, 4]
+    with pytest.raises(InputError, match='no account "A"'):
+        review.account("A")
