@@ -43,20 +43,22 @@ def form(user_id: str, revision: int) -> None:
 def bulk_form(accounts: pl.DataFrame, place: str) -> None:
     """The button that records says how many accounts it covers."""
     if accounts.is_empty():
+        st.button("Decide ticked", disabled=True)
         return
     seen = _last_shown(place, dict(accounts.select("user_id", "revision").iter_rows()))
     many = words.count(len(accounts), "account")
-    with st.form(f"bulk {place}", enter_to_submit=False):
+    panel = st.popover(f"Decide {len(accounts):,} ticked")
+    with panel, st.form(f"bulk {place}", enter_to_submit=False, border=False, width=420):
         st.subheader(f"One verdict on {many}")
         if labeled := len(accounts) - accounts["label"].null_count():
             text.note(f"Already labeled: {labeled:,}. This verdict will take the label's place.")
         label = st.radio("Verdict", LABELS, None, str.capitalize, key="bulk_label", horizontal=True)
         fields = _fields(place)
         pressed = st.form_submit_button(f"Record for {many}", type="primary", key="bulk")
-    if pressed and label:
-        _record(place, seen, label, fields)
-    elif pressed:
-        text.notice("Choose fraud, normal or unsure.", "warning")
+        if pressed and label:
+            _record(place, seen, label, fields)
+        elif pressed:
+            text.notice("Choose fraud, normal or unsure.", "warning")
 
 
 def outcome(place: str) -> None:

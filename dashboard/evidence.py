@@ -37,7 +37,8 @@ def series(explanation: Explanation) -> None:
     st.html(
         f'<div class="legend"><span><b style="color: {palette.INK}">─●─</b> This account</span>'
         f'<span><b style="color: {palette.NORMAL}">·····</b> Typical normal</span>'
-        f'<span><b style="color: {palette.FRAUD}">╌ ╌</b> Typical fraud</span></div>'
+        f'<span><b style="color: {palette.FRAUD}">╌ ╌</b> Typical fraud</span>'
+        "<span>Each figure says whose pattern the account's is more like.</span></div>"
     )
     for n, each in enumerate(explanation.series):
         if n % SERIES_ACROSS == 0:

@@ -1,8 +1,11 @@
 """The web server, with its settings and theme. These override any Streamlit config file."""
 
 import json
+import os
+import sys
+import webbrowser
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from threading import Thread
 from typing import Any
@@ -31,6 +34,7 @@ FIXED = {
     "server.enableStaticServing": False,
     "server.enableXsrfProtection": True,
     "server.fileWatcherType": "none",
+    "server.headless": True,
     "server.showEmailPrompt": False,
     "theme.base": "light",
     "theme.baseFontSize": 15,
@@ -50,29 +54,40 @@ def options(access: Access) -> dict[str, Any]:
     return FIXED | {
         "secrets.files": [access.secrets],
         "server.address": access.host,
-        "server.headless": not access.browser,
         "server.port": access.port,
         "server.trustedUserHeaders": json.dumps(headers),
     }
 
 
+def _url(access: Access) -> str:
+    host = f"[{access.host}]" if ":" in access.host else access.host
+    return f"http://{host}:{access.port}"
+
+
+def _has_screen() -> bool:
+    """Without one, `webbrowser` would start a text browser in the terminal."""
+    return sys.platform != "linux" or bool(
+        {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & {*os.environ}
+    )
+
+
 @asynccontextmanager
 async def _lifespan(_: st.App) -> AsyncIterator[None]:
+    access = Access.given()
+    print(f"The dashboard is at {_url(access)}, until Ctrl-C.", flush=True)
     Thread(target=session.warm_up, daemon=True).start()
+    if access.browser and _has_screen():
+        Thread(target=webbrowser.open, args=[_url(access)], daemon=True).start()
     yield
     st.cache_resource.clear()  # closes the workspace
 
 
 def main() -> None:
     access = Access.given()
-    host = f"[{access.host}]" if ":" in access.host else access.host
-    print(f"The dashboard is at http://{host}:{access.port}", flush=True)
-    app = st.App(
-        Path(__file__).with_name("app.py"),
-        middleware=[Middleware(Gate, access)],
-        lifespan=_lifespan,
-    )
-    app.run(config=options(access))
+    script = Path(__file__).with_name("app.py")
+    with suppress(KeyboardInterrupt):
+        app = st.App(script, middleware=[Middleware(Gate, access)], lifespan=_lifespan)
+        app.run(config=options(access))
 
 
 if __name__ == "__main__":

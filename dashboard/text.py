@@ -4,6 +4,7 @@ Streamlit reads Markdown in nearly every label, and makes links and emoji even o
 So ids, reasons and messages go through this module, as escaped HTML, and never into a label.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Literal
@@ -26,7 +27,8 @@ def note(words: str) -> None:
 
 
 def notice(words: str, tone: Tone = "info") -> None:
-    st.html(f'<div class="notice {tone}" role="status">{escape(words)}</div>')
+    marked = re.sub(r"`(tipoff [\w -]+)`", r"<code>\1</code>", escape(words))
+    st.html(f'<div class="notice {tone}" role="status">{marked}</div>')
 
 
 def sentences(items: Iterable[str]) -> None:

@@ -22,6 +22,8 @@ def show() -> None:
             "Graph network": "Included" if model.gnn else None,
         }
     )
+    if overview.simulated:
+        text.notice("These accounts are simulated: the figures say nothing of real accuracy.")
     if overview.scored_by not in (None, model.version):
         text.notice(
             f"The queue's scores are still version {overview.scored_by}'s. Run `tipoff score`."
@@ -30,9 +32,9 @@ def show() -> None:
         rows = [
             (
                 words.horizon(h.days),
-                h.fraud,
-                h.normal,
-                h.auc and round(h.auc, 3),
+                f"{h.fraud:,}",
+                f"{h.normal:,}",
+                f"{h.auc:.3f}" if h.auc else "",
             )
             for h in model.horizons
         ]

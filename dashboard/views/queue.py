@@ -3,6 +3,7 @@
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard import deciding, session, tables, text, words
 from tipoff import Review
@@ -37,7 +38,12 @@ def show() -> None:
     top = st.container(horizontal=True, vertical_alignment="center")
     with top:
         data = overview.as_of and f"Data up to {words.day(overview.as_of)}"
-        text.heading("Queue", data or None, f"Scored {words.minute(overview.scored_at)}")
+        text.heading(
+            "Queue",
+            data or None,
+            f"Scored {words.minute(overview.scored_at)}",
+            "Simulated accounts" if overview.simulated else None,
+        )
     threshold, open_cases = _threshold(review, overview.threshold, overview.ranked)
     filters = {"threshold": threshold, **_filters(review, timed=overview.as_of is not None)}
     st.session_state["queue_filters"] = filters
@@ -50,17 +56,21 @@ def show() -> None:
             "No account's id starts with that." if filters["search"] else "No case matches."
         )
         return
+    _cases(review, filters, total, top)
+
+
+def _cases(review: Review, filters: dict[str, Any], total: int, actions: DeltaGenerator) -> None:
     start = tables.offset("queue_page", total, filters)
     cases = review.queue(offset=start, limit=tables.PAGE, **filters)
-    with top:
-        session.download("Export", lambda: tables.to_csv(review.queue(**filters)), "queue.csv")
-        if st.button("Review next case", type="primary", key="next") and len(cases):
-            session.go("account", id=cases["user_id"][0])
     # Only flagged accounts have their reasons stored.
     cases = cases.with_columns(cases["reason"].fill_null("View the account for its reasons."))
     ticked = tables.accounts(cases, "queue")
     tables.pager("queue_page", total, start)
-    deciding.bulk_form(ticked, "queue")
+    with actions:
+        deciding.bulk_form(ticked, "queue")
+        session.download("Export", lambda: tables.to_csv(review.queue(**filters)), "queue.csv")
+        if st.button("Review next case", type="primary", key="next") and len(cases):
+            session.go("account", id=cases["user_id"][0])
 
 
 def _threshold(review: Review, default: float, ranked: bool) -> tuple[float, int]:

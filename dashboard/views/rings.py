@@ -71,7 +71,7 @@ def _open(rings: pl.Series) -> None:
 def _ring(review: Review, ring: int, size: int) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         text.heading(f"Ring {ring}", words.count(size, "member"))
-        session.link("All rings", "rings", "workspaces")
+        st.button("All rings", type="tertiary", on_click=st.query_params.clear)
         session.download("Export", lambda: tables.to_csv(review.ring(ring)), f"ring-{ring}.csv")
     _picture(review, ring, size)
     _members(review, ring)
@@ -93,7 +93,8 @@ def _picture(review: Review, ring: int, size: int) -> None:
 
 
 def _members(review: Review, ring: int) -> None:
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    top = st.container(horizontal=True, vertical_alignment="center")
+    with top:
         st.subheader("Members")
         undecided = st.toggle("Undecided only", key="undecided")
     deciding.outcome(f"ring {ring}")
@@ -105,7 +106,8 @@ def _members(review: Review, ring: int) -> None:
     members = review.ring(ring, offset=start, limit=tables.PAGE, undecided=undecided)
     ticked = tables.accounts(members, "ring")
     tables.pager("ring_page", total, start)
-    deciding.bulk_form(ticked, f"ring {ring}")
+    with top:
+        deciding.bulk_form(ticked, f"ring {ring}")
 
 
 show()

@@ -134,7 +134,7 @@ def test_the_model_page_shows_the_version_and_the_evaluation(visit, small):
     assert "tipoff evaluate" in visit(small, "model").words
     (small.path / "evaluation.json").write_text(json.dumps(EVALUATION))
     app = visit(small, "model")
-    assert "Version 1 in use" in app.words
+    assert f"Version {small.review.overview().model.version} in use" in app.words
     assert "Labels may leak." in app.words
     assert len(app.get("vega_lite_chart")) == len(small.last_evaluation().charts())
 
@@ -152,6 +152,15 @@ def test_the_console_runs_saved_queries_and_refuses_writes(visit, small, top):
     app.segmented_control(key="view").set_value("Graph").run()
     assert len(graph_of(app)["elements"]["nodes"]) == len(rows)
     assert "Precision" in app.button(key="try").click().run().words
+
+
+def test_verdicts_reach_the_next_training(small, top):
+    before = small.review.overview().model.horizons[-1]
+    oldest = "MATCH (u:User) WHERE u.label IS NULL RETURN u.id ORDER BY u.created_at LIMIT 2"
+    for user_id, label in zip(small.query(oldest)["u.id"], ["fraud", "unsure"], strict=True):
+        small.review.decide(user_id, label, reason="seen", author="one")
+    after = small.train().horizons[-1]
+    assert (after.fraud, after.normal) == (before.fraud + 1, before.normal - 2)
 
 
 RESULT = {

@@ -54,7 +54,7 @@ def dashboard(
     """Serve the investigation dashboard, until Ctrl-C."""
     from tipoff import Workspace
 
-    print("Starting the dashboard. Ctrl-C stops it.", file=sys.stderr)
+    print("Starting the dashboard", file=sys.stderr)
     with Workspace(workspace or context.obj) as tipoff:
         tipoff.dashboard(port=port, host=host, browser=browser and sys.stdout.isatty())
 

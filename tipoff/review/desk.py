@@ -23,6 +23,7 @@ from tipoff.review.records import Account, Overview
 from tipoff.review.subgraphs import Subgraph
 from tipoff.review.verdicts import Decided, Verdict, require_author, require_one_of
 from tipoff.store.folder import Folder
+from tipoff.store.logs import Logs
 
 ALL = 2**30
 RANKS, PROBABILITIES = ["rank", "provisional_rank"], ["probability", "provisional"]
@@ -43,16 +44,17 @@ class Review:
 
     def overview(self) -> Overview:
         """The state of the model and the scores. Needs no database."""
-        empty = self._console.database.is_empty
+        empty, simulated = self._console.database.is_empty, Logs(self._folder.logs).manifest.demo
         try:
             model = self._models.info(self._models.version_in_use())
         except InputError:
             model = None
         if (last := self._scores.latest()) is None:
-            return Overview(empty, model)
+            return Overview(empty, simulated, model)
         ranked = self._models.info(last.model_version).score_kind in RANKS
         return Overview(
             empty,
+            simulated,
             model,
             last.scored_at,
             last.model_version,

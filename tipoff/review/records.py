@@ -21,6 +21,7 @@ LATEST_CONTACTS = 200
 @dataclass(frozen=True)
 class Overview:
     empty: bool
+    simulated: bool
     model: ModelInfo | None
     """The version in use, which may be newer than the scores."""
     scored_at: datetime | None = None

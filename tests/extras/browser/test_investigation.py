@@ -33,6 +33,14 @@ def drawn_graph(page):
     return frame
 
 
+def click_cell(page, x, row):
+    """A table is a canvas, so its cells are found by position."""
+    expect(page.get_by_test_id(f"glide-cell-2-{row}")).to_be_attached()
+    table, position = page.get_by_test_id("stDataFrame"), {"x": x, "y": 50 + 30 * row}
+    table.hover(position=position)
+    table.click(position=position, delay=100)
+
+
 def test_from_the_queue_through_the_graph_to_a_verdict_in_neo4j(page, url, scored, server):
     first = scored.review.queue()["user_id"][0]
     page.goto(url)
@@ -59,11 +67,24 @@ def test_from_the_queue_through_the_graph_to_a_verdict_in_neo4j(page, url, score
 
 def test_a_row_of_the_queue_opens_its_account(page, url, scored):
     page.goto(url)
-    table = page.get_by_test_id("stDataFrame")
-    expect(page.get_by_text("Verdicts are recorded as")).to_be_attached()
-    table.hover(position={"x": 62, "y": 80})
-    table.click(position={"x": 62, "y": 80}, delay=100)
+    click_cell(page, 62, row=1)
     expect(page.get_by_role("heading", name=scored.review.queue()["user_id"][1])).to_be_visible()
+
+
+def test_two_ticked_rows_get_one_verdict_that_can_be_undone(page, url, scored):
+    before = scored.review.queue_size()
+    page.goto(url)
+    for row in (0, 1):
+        click_cell(page, 16, row)
+        expect(page.get_by_role("button", name=f"Decide {row + 1} ticked")).to_be_visible()
+    page.get_by_role("button", name="Decide 2 ticked").click()
+    page.get_by_text("Normal", exact=True).click()
+    page.get_by_role("textbox", name="Reason").fill("One family")
+    page.get_by_role("button", name="Record for 2 accounts").click()
+    expect(page.get_by_text(f"of {before - 2}.")).to_be_visible()
+    page.get_by_role("button", name="Undo").click()
+    expect(page.get_by_text("Undid 2 verdicts.")).to_be_visible()
+    assert scored.review.queue_size() == before
 
 
 def test_an_export_is_only_for_those_signed_in(page, url, scored, browser):
