@@ -13,6 +13,10 @@ from tipoff import InputError, TipoffError
 log = logging.getLogger(__name__)
 
 HERE = Path(__file__).parent
+HALF_WRITTEN = (
+    "A scoring has not finished, so these scores may be a mix of old and new. "
+    "If no job is running, run `tipoff score`."
+)
 PAGES = {
     "queue": "inbox",
     "account": "person",
@@ -42,7 +46,10 @@ def main() -> None:
     ]
     page = st.navigation(pages, position="top")
     try:
-        if session.review().overview().empty:
+        overview = session.review().overview()
+        if overview.half_written:
+            text.notice(HALF_WRITTEN, "warning")
+        if overview.empty:
             _welcome()
         else:
             page.run()

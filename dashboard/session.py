@@ -56,7 +56,7 @@ def chosen_account(title: str) -> str:
         _ask_for_account(title, "Open an account from the queue, or give its id here.", "info")
     if "id" not in st.query_params:
         st.query_params["id"] = user_id
-    return str(user_id)
+    return review().stored_id(str(user_id))
 
 
 def remember_account(user_id: str) -> None:

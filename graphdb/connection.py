@@ -71,7 +71,12 @@ class Graph:
         rows = rows.with_columns(pl.col(TIME).dt.epoch("us")).fill_nan(None)
         for batch in rows.iter_slices(BATCH_ROWS):
             columns = batch.to_dict(as_series=False)
-            self.run(f"UNWIND range(0, {len(batch) - 1}) AS i {cypher}", **columns, **parameters)
+            # With a commit of its own, a killed client's last batch cannot land after its death.
+            with self.session() as session, session.begin_transaction() as transaction:
+                transaction.run(
+                    f"UNWIND range(0, $last_row) AS i {cypher}",
+                    {**columns, **parameters, "last_row": len(batch) - 1},
+                ).consume()
 
 
 def from_micros(value: str) -> str:

@@ -55,6 +55,20 @@ def delete_unused(graph: Graph, user_ids: pl.Series) -> None:
     )
 
 
+def exists(graph: Graph, user_id: str) -> bool:
+    return bool(graph.run("MATCH (u:User {id: $id}) RETURN 1", id=user_id))
+
+
+def erase(graph: Graph, user_id: str) -> None:
+    """The user, with its contacts and all that hangs on it."""
+    graph.run(
+        """MATCH (u:User {id: $id})
+        CALL (u) { MATCH (u)-[:HAS_VERDICT|UNDONE_BY|HAS_CASE*1..2]->(own) DETACH DELETE own }
+        DETACH DELETE u""",
+        id=user_id,
+    )
+
+
 def _as(dtype: Any, value: str) -> str:
     return to_micros(value) if dtype == TIME else f"{CASTS.get(dtype.base_type(), '')}({value})"
 

@@ -53,6 +53,11 @@ class Settings(BaseSettings):
     query_seconds: Annotated[float, Field(gt=0)] = 60
     query_rows: Positive = 100_000
 
+    retrain_tolerance: Annotated[float, Field(ge=0, lt=0.5)] = 0.02
+    keep_models: Annotated[int, Field(ge=2)] = 10
+    stale_days: Annotated[float, Field(gt=0)] = 3
+    id_key: Annotated[SecretStr, Field(min_length=16)] | None = None
+
     neo4j_heap_mib: Positive | None = None
     maven_mirror: SecretStr | None = None
     jar_folder: Path | None = None

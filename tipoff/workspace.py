@@ -2,35 +2,35 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import neo4j
 import polars as pl
 
-from tipoff.accounts import explanation, network, pipeline, training
+from tipoff.accounts import explanation, network, pipeline
 from tipoff.accounts.explanation import Explanation
-from tipoff.accounts.model import Model, ModelInfo, ModelStore
-from tipoff.accounts.observations import Observations
+from tipoff.accounts.model import ModelInfo
 from tipoff.accounts.pipeline import AsOf, Scored
-from tipoff.accounts.scores import ScoreStore
 from tipoff.errors import InputError, TipoffError, as_tipoff_errors
 from tipoff.evaluation import Evaluation, evaluate, read_splits, write_report
 from tipoff.inputs import Source
 from tipoff.inputs.files import FILE_NAMES
-from tipoff.review import audit, clients, launch, rules
+from tipoff.operations import backup, erasure
+from tipoff.operations.health import Status, read_status
+from tipoff.operations.jobs import Jobs
+from tipoff.operations.retraining import Retraining
+from tipoff.review import clients, launch
 from tipoff.review.answers import QueryResult
 from tipoff.review.desk import Review
-from tipoff.review.queries import Console
-from tipoff.settings import Settings, read_settings
 from tipoff.simulation import Population, simulate
 from tipoff.store import loading
-from tipoff.store.database import Database, DatabaseInfo
-from tipoff.store.folder import Folder, output_folder, write_whole
+from tipoff.store.database import DatabaseInfo
+from tipoff.store.folder import Folder, output_folder
 from tipoff.store.loading import Loaded
+from tipoff.store.whole import write_whole
 
 log = logging.getLogger(__name__)
 
@@ -51,9 +51,8 @@ class Workspace:
         chosen = path or os.environ.get("TIPOFF_WORKSPACE") or ".tipoff"
         self.path = Path(chosen).expanduser().resolve()
         self._folder = Folder(self.path)
-        self._database = Database(self._folder, self._settings)
-        self._models = ModelStore(self._folder.models)
-        self._scores = ScoreStore(self._folder.scores)
+        self._jobs = Jobs(self._folder)
+        self._database = self._jobs.database
 
     def __enter__(self) -> Self:
         return self
@@ -67,45 +66,89 @@ class Workspace:
 
     def check(self, tables: Source) -> Loaded:
         """What `load` would do, without a database and without changing anything."""
-        return loading.plan_load(self._folder, tables, self._settings, replace=False).summary
+        return loading.plan_load(self._folder, tables, self._jobs.settings, replace=False).summary
 
     def load(self, tables: Source, *, replace: bool = False) -> Loaded:
         """Add what is new. With `replace`, each table given takes the place of the stored one."""
-        with self._writing():
-            return self._load(tables, replace=replace)
+        with self._jobs.running("load"):
+            return self._jobs.load(tables, replace=replace)
 
     def train(
         self, *, as_of: AsOf = None, gnn: bool = False, unsupervised: bool = False
     ) -> ModelInfo:
         """Train a new model version and put it to use. Without labels, it is `unsupervised`."""
-        time = pipeline.read_as_of(as_of, self._settings)
-        with self._writing(gnn):
-            return self._train(self._observe(time), gnn, unsupervised).info
+        jobs, time = self._jobs, self._checked(as_of, gnn)
+        with jobs.running("train"):
+            return jobs.train(jobs.observe(time), gnn, unsupervised).info
 
     def score(self, out: PathLike | None = None, *, as_of: AsOf = None) -> Scored:
         """Score every account with the model in use, into the graph and `out`/accounts.csv."""
-        time, folder = pipeline.read_as_of(as_of, self._settings), output_folder(out)
-        model = self._models.get(self._models.version_in_use())
-        with self._writing(model.info.gnn):
-            return self._score(self._observe(time), model, folder)
+        jobs, folder = self._jobs, output_folder(out)
+        time = self._checked(as_of, jobs.models.info(jobs.models.version_in_use()).gnn)
+        with jobs.running("score"):
+            return jobs.score(jobs.observe(time), folder)
 
     def run(
         self, tables: Source, out: PathLike | None = None, *, as_of: AsOf = None, gnn: bool = False
     ) -> Scored:
         """Load, train and score."""
-        time, folder = pipeline.read_as_of(as_of, self._settings), output_folder(out)
-        with self._writing(gnn):
-            self._load(tables)
-            seen = self._observe(time)
-            return self._score(seen, self._train(seen, gnn), folder)
+        jobs, time, folder = self._jobs, self._checked(as_of, gnn), output_folder(out)
+        with jobs.running("run"):
+            jobs.load(tables)
+            seen = jobs.observe(time)
+            jobs.train(seen, gnn)
+            return jobs.score(seen, folder)
 
     def demo(self, out: PathLike | None = None) -> Scored:
         """Run on a simulated population, which the first load of other data removes again."""
-        folder = output_folder(out)
-        with self._writing():
-            self._load(_simulate(DEMO_USERS, seed=0).tables, demo=True)
-            seen = self._observe(None)
-            return self._score(seen, self._train(seen), folder)
+        jobs, folder = self._jobs, output_folder(out)
+        with jobs.running("demo"):
+            jobs.load(_simulate(DEMO_USERS, seed=0).tables, demo=True)
+            seen = jobs.observe()
+            jobs.train(seen)
+            return jobs.score(seen, folder)
+
+    def retrain(
+        self,
+        tables: Source | None = None,
+        out: PathLike | None = None,
+        *,
+        dry_run: bool = False,
+        accept_labels: bool = False,
+    ) -> Retraining:
+        """Load, let a challenger take over if it is shown to be no worse, and score."""
+        jobs, folder = self._jobs, output_folder(out)
+        if dry_run:
+            with self._folder.writing(), self._database.watching():
+                return jobs.rehearse(tables, accept_labels)
+        with jobs.running("retrain") as run:
+            done = jobs.retrain(tables, folder, accept_labels)
+            run.note = done.reason
+            return done
+
+    def models(self) -> list[ModelInfo]:
+        """The versions that are kept, oldest first."""
+        return [self._jobs.models.describe(version) for version in self._jobs.models.versions()]
+
+    def promote(self, version: int) -> ModelInfo:
+        """Put a version to use. Scores change at the next scoring."""
+        with self._jobs.running("promote"):
+            self._jobs.models.promote(version)
+        return self._jobs.models.describe(version)
+
+    def roll_back(self) -> ModelInfo:
+        """Go back to the version that was in use before."""
+        with self._jobs.running("rollback"):
+            return self._jobs.models.describe(self._jobs.models.roll_back())
+
+    def status(self) -> Status:
+        """The last runs, freshness, drift and recent precision, with any warnings."""
+        return read_status(self._folder, self.review, self._jobs.scores, self._jobs.settings)
+
+    def forget(self, user_id: str) -> None:
+        """Erase a user from the graph, the logs and the scores, and keep it out of later loads."""
+        with self._jobs.running("forget"):
+            erasure.forget(self._folder, self._database.graph, self._jobs.privacy, user_id)
 
     @staticmethod
     def simulate(folder: PathLike, *, users: int, seed: int = 0, fraud_rate: float = 0.02) -> None:
@@ -123,10 +166,10 @@ class Workspace:
         gnn: bool = False,
     ) -> Evaluation:
         """Measure the method on held-out labels. Writes evaluation.html and .json to `out`."""
-        time, folder = pipeline.read_as_of(as_of, self._settings), output_folder(out)
-        own_splits = read_splits(Path(splits)) if splits else None
-        with self._writing(gnn):
-            evaluation = evaluate(self._observe(time), own_splits, gnn=gnn)
+        jobs, time, folder = self._jobs, self._checked(as_of, gnn), output_folder(out)
+        own_splits = jobs.privacy.stored_ids(read_splits(Path(splits))) if splits else None
+        with jobs.running("evaluate"):
+            evaluation = evaluate(jobs.observe(time), own_splits, gnn=gnn)
             write_whole(self._folder.evaluation, evaluation.to_json())
         if folder:
             write_report(evaluation, folder)
@@ -138,18 +181,20 @@ class Workspace:
 
     def explain(self, user_id: str) -> Explanation:
         """The reasons behind an account's latest score. Needs no database."""
-        return explanation.explain(self._models, self._scores, user_id)
+        return explanation.explain(
+            self._jobs.models, self._jobs.scores, self._jobs.privacy.stored_id(user_id)
+        )
 
     @property
     def review(self) -> Review:
         """The queue, verdicts, neighborhoods, rings and rules."""
-        return Review(self._folder, self._models, self._scores, self._console)
+        return Review(self._folder, self._jobs.models, self._jobs.scores, self._jobs.console)
 
     def dashboard(
         self, *, port: int | None = None, host: str = "127.0.0.1", browser: bool = False
     ) -> None:
         """Serve the dashboard until interrupted. Any `host` but loopback needs sign-in."""
-        access = launch.plan(self._folder, self._settings, host, port)
+        access = launch.plan(self._folder, self._jobs.settings, host, port)
         if not self._database.is_empty:
             # Started now, so that the first page need not wait. If it is down, the pages say so.
             with suppress(TipoffError), self._database.using():
@@ -162,7 +207,7 @@ class Workspace:
 
     def query_result(self, cypher: str, parameters: Mapping[str, Any] | None = None) -> QueryResult:
         """As `query`, with maps and nodes as Python values, and as JSON or CSV."""
-        return self._console.run(cypher, parameters)
+        return self._jobs.console.run(cypher, parameters)
 
     def driver(self) -> neo4j.Driver:
         """The official driver, connected and yours to close. Unlike `query`, it can write."""
@@ -189,45 +234,22 @@ class Workspace:
         with as_tipoff_errors():
             return self._database.info()
 
-    @property
-    def _settings(self) -> Settings:
-        """Read afresh, since a load may store one and a notebook outlives an edit."""
-        return read_settings(self._folder.settings)
+    def db_backup(self, file: PathLike) -> None:
+        """Write the whole workspace, graph included, to one zip file."""
+        backup.check_target(self._folder, Path(file))
+        with self._jobs.running("backup"):
+            backup.back_up(self._folder, self._database.graph, Path(file))
 
-    @property
-    def _console(self) -> Console:
-        last = self._scores.latest()
-        now = last.as_of if last and last.as_of else datetime.now(UTC)
-        return Console(self._database, self._folder.queries, self._settings, now)
+    def db_restore(self, file: PathLike) -> None:
+        """Fill this workspace and its graph, which must be empty, from a backup."""
+        with self._folder.writing(restoring=True), self._database.watching():
+            backup.restore(self._folder, self._database, Path(file))
 
-    @contextmanager
-    def _writing(self, gnn: bool = False) -> Iterator[None]:
+    def _checked(self, as_of: AsOf, gnn: bool) -> int | None:
+        """Arguments that cannot work are refused before any work is done."""
         if gnn:
             network.require_extra()
-        with as_tipoff_errors(), self._folder.writing():
-            yield
-
-    def _load(self, tables: Source, *, replace: bool = False, demo: bool = False) -> Loaded:
-        plan = loading.plan_load(self._folder, tables, self._settings, replace)
-        loading.load(self._folder, self._database, plan, self._settings, demo)
-        return plan.summary
-
-    def _observe(self, as_of: int | None) -> Observations:
-        return pipeline.observe(self._folder, self._database.graph, self._settings, as_of)
-
-    def _train(self, seen: Observations, gnn: bool = False, unsupervised: bool = False) -> Model:
-        if unsupervised or seen.history.labels.is_empty():
-            return self._models.add(training.rank_anomalies(seen, gnn=gnn))
-        return self._models.add(training.train(seen, gnn=gnn))
-
-    def _score(self, seen: Observations, model: Model, out: Path | None) -> Scored:
-        scored = pipeline.score_and_publish(seen, model, self._database.graph, self._scores)
-        if out:
-            scored.write(out)
-        unlabeled = scored.accounts.filter(~scored.labeled)
-        audit.open_cases(self._database.graph, unlabeled, seen.settings)
-        rules.open_cases(self._console)
-        return scored
+        return pipeline.read_as_of(as_of, self._jobs.settings)
 
 
 def _simulate(users: int, seed: int, fraud_rate: float = 0.02) -> Population:

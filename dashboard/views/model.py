@@ -3,7 +3,7 @@
 import polars as pl
 import streamlit as st
 
-from dashboard import session, text, words
+from dashboard import health, session, text, words
 
 
 def show() -> None:
@@ -24,10 +24,6 @@ def show() -> None:
     )
     if overview.simulated:
         text.notice("These accounts are simulated: the figures say nothing of real accuracy.")
-    if overview.scored_by not in (None, model.version):
-        text.notice(
-            f"The queue's scores are still version {overview.scored_by}'s. Run `tipoff score`."
-        )
     if not ranked:
         rows = [
             (
@@ -40,6 +36,7 @@ def show() -> None:
         ]
         names = ["Judges on", "Fraud examples", "Normal examples", "AUC, out of fold"]
         st.dataframe(pl.DataFrame(rows, names, orient="row"), row_height=30, width=640)
+    health.show()
     _evaluation()
 
 

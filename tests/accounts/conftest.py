@@ -12,7 +12,7 @@ def observe(workspace):
     def observe(**tables):
         if tables:
             workspace.load(tables)
-        return workspace._observe(None)
+        return workspace._jobs.observe()
 
     return observe
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 from tests.tables import contacts
-from tipoff import InputError
+from tipoff import InputError, Workspace
 from tipoff.accounts.calibration import Calibration, at_base_rate
 from tipoff.accounts.stacker import Encoding
 from tipoff.accounts.threshold import HeldOut, choose_threshold
@@ -88,3 +88,25 @@ def test_the_threshold_by_budget_and_by_precision():
     )
     assert budget.precision == pytest.approx(0.075 / (0.075 + 0.045))
     assert choose_threshold(held_out, normal, Settings(target_precision=0.9)).risk == 0.99
+
+
+def test_an_account_loaded_after_training_lands_on_the_same_map(workspace, monkeypatch):
+    monkeypatch.setenv(
+        "TIPOFF_EXCLUDE_FAMILIES", "local,global,neighbors,community,embedding,known_fraud"
+    )
+    random = np.random.default_rng(0)
+    # Two equal halves that only their place in the graph tells apart.
+    pairs = [
+        (IDS[n], IDS[n // 100 * 100 + other], None)
+        for n in range(200)
+        for other in random.choice(100, 5)
+    ]
+    workspace.run({"contacts": contacts(*pairs).drop("time"), "labels": labeled(100, 100)})
+    late = [
+        (name, IDS[first + n], None)
+        for name, first in (("0-near", 0), ("0-far", 100))
+        for n in range(5)
+    ]
+    workspace.load({"contacts": contacts(*late).drop("time")})
+    risk = dict(Workspace(workspace.path).score().accounts.select("user_id", "risk").rows())
+    assert risk["0-near"] > 0.9 > 0.1 > risk["0-far"]

@@ -93,7 +93,7 @@ def test_the_forward_split_trains_only_on_what_was_known(workspace):
     given = dict.fromkeys(created, "normal") | {"a": ("fraud", 50), "b": ("fraud", 150)}
     chats = activity(("a", "chat", 0), ("j", "chat", 200))
     workspace.load({"users": users(**created), "activity": chats, "labels": labels(**given)})
-    seen, month = workspace._observe(None), Horizon(30)
+    seen, month = workspace._jobs.observe(), Horizon(30)
     examples = labeled_survivors(month.accounts(seen.history), seen.history, seen.settings)
     split, ids = forward_split(seen.history, examples, month.length), seen.history.users["user_id"]
     assert "".join(ids[split.test]) == "hij"

@@ -171,7 +171,7 @@ def test_the_demo_keeps_out_of_real_data(workspace):
 
 def test_real_data_takes_the_demos_place(workspace):
     workspace._folder.create()
-    workspace._load(
+    workspace._jobs.load(
         {"users": users(sim=0).with_columns(age=1), "labels": labels(sim="fraud")}, demo=True
     )
     workspace.load(

@@ -82,11 +82,11 @@ def fit_ratios(evidence: Evidence, examples: Examples, seed: int) -> dict[str, R
 
 
 def fit_classifier(
-    evidence: Evidence, examples: Examples, labels: pl.DataFrame, network: Learned, seed: int
+    evidence: Evidence, examples: Examples, labels: pl.DataFrame, learned: Learned, seed: int
 ) -> tuple[Classifier, np.ndarray]:
     """The model, and each example's out-of-fold risk."""
     ratios = fit_ratios(evidence, examples, seed)
-    inputs = Inputs(evidence, labels, ratios, network)
+    inputs = Inputs(evidence, labels, ratios, learned)
     types = fraud_types.learnable_types(examples.table.filter("fraud")["fraud_type"])
     fraud_type = examples.table.select(pl.when("fraud").then("fraud_type")).to_series()
 

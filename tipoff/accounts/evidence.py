@@ -1,9 +1,11 @@
 """All that can be said of a cohort without looking at a label."""
 
-import logging
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from tipoff.accounts.cohort import Cohort
@@ -11,6 +13,7 @@ from tipoff.accounts.families import (
     FAMILIES,
     communities,
     embedding,
+    family_of,
     global_social,
     local_social,
     mix,
@@ -20,11 +23,11 @@ from tipoff.accounts.families import (
     usage,
 )
 from tipoff.accounts.history import History
+from tipoff.accounts.links import live_at
 from tipoff.accounts.series import Series, as_columns
+from tipoff.clock import END
 from tipoff.errors import InputError
 from tipoff.words import listing
-
-log = logging.getLogger(__name__)
 
 LABEL_FREE = (profile, local_social, global_social, timing, mix, neighbors, communities, embedding)
 WITH_SERIES = (usage, local_social)
@@ -35,23 +38,28 @@ class Evidence:
     cohort: Cohort
     families: tuple[str, ...]
     features: pl.DataFrame
-    series: dict[str, Series]
-    """By the column that the series' HMM ratio will have."""
+
+    @cached_property
+    def series(self) -> dict[str, Series]:
+        """By the column that the series' HMM ratio will have."""
+        steps = defaultdict(list)
+        for column in self.features:
+            feature, *arguments = column.name.split(":", 2)
+            if feature.endswith(".step"):
+                ratio = FAMILIES[family_of(feature)].column("ratio", arguments[1])
+                steps[ratio].append(column.to_numpy())
+        return {ratio: np.column_stack(counts) for ratio, counts in steps.items()}
 
 
-def gather_evidence(cohort: Cohort, families: Collection[str]) -> Evidence:
-    log.info(f"Computing features for {cohort.horizon}")
+def compute_features(cohort: Cohort, families: Collection[str]) -> pl.DataFrame:
     columns: list[pl.Series] = []
-    series: dict[str, Series] = {}
     for module in LABEL_FREE:
         if module.FAMILY.name in families:
             columns.extend(module.features(cohort))
     for module in WITH_SERIES:
         if module.FAMILY.name in families:
-            own = module.series(cohort)
-            columns.extend(pl.DataFrame(as_columns(module.FAMILY, own)))
-            series |= {module.FAMILY.column("ratio", name): table for name, table in own.items()}
-    return Evidence(cohort, tuple(families), compact(pl.DataFrame(columns)), series)
+            columns.extend(pl.DataFrame(as_columns(module.FAMILY, module.series(cohort))))
+    return compact(pl.DataFrame(columns))
 
 
 def compact(features: pl.DataFrame) -> pl.DataFrame:
@@ -73,6 +81,10 @@ def left_out(history: History, excluded: Collection[str]) -> dict[str, str]:
         reasons["usage"] = reasons["mix"] = "there is no activity table"
     if not history.coverage:
         reasons["timing"] = "no event has a time"
+    if "contacts" in history.coverage:
+        reasons["position"] = "a map of timed contacts would show the future"
+    if history.links.contacts.filter(live_at(END)).is_empty():
+        reasons.setdefault("position", "no contact is live")
     if history.links.contacts.is_empty():
         of_graph = FAMILIES.keys() - {"profile", "usage", "timing", "mix"}
         reasons |= dict.fromkeys(of_graph, "there are no contacts")

@@ -7,7 +7,8 @@ import polars as pl
 
 from tipoff.accounts.families import CATALOG, family_of
 from tipoff.accounts.horizons import Horizon
-from tipoff.accounts.model import Judge, ModelStore
+from tipoff.accounts.model import Judge
+from tipoff.accounts.model_store import ModelStore
 from tipoff.accounts.reasons import Reason, Wording
 from tipoff.accounts.scores import ScoreStore
 from tipoff.clock import moment

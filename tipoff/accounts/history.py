@@ -3,32 +3,20 @@
 Users are numbered (`node`) in the order of their ids, and times are microseconds.
 """
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import polars as pl
 
-from graphdb import contacts as graph_contacts
-from graphdb import users as graph_users
-from graphdb.connection import Graph
 from tipoff.accounts.folds import FOLDS, SLIVERS, keys
 from tipoff.accounts.links import Links
 from tipoff.clock import ALWAYS, DAY, END, MONTH, NEVER, TIME, Span
 from tipoff.errors import InputError
 from tipoff.inputs.tables import PROFILE
-from tipoff.store.logs import Logs
+from tipoff.store.contents import Contents
+from tipoff.words import listing
 
-log = logging.getLogger(__name__)
-
-USER_PROPERTIES = {
-    "stub": pl.Boolean,
-    "created_at": TIME,
-    "label": pl.String,
-    "fraud_type": pl.String,
-    "labeled_at": TIME,
-}
 RENAMED = {
     name: f"activity_{name}"
     for name in ("all", "adds_by_user", "adds_of_user", "deletes_by_user", "deletes_of_user")
@@ -93,23 +81,22 @@ def known_by(time: int | pl.Expr) -> pl.Expr:
     return pl.col("known_at") <= time
 
 
-def read_history(graph: Graph, logs: Logs, excluded: tuple[str, ...]) -> History:
-    log.info("Reading the graph")
-    types = logs.profile_types()
-    if unknown := [name for name in excluded if PROFILE + name not in types]:
-        known = ", ".join(name.removeprefix(PROFILE) for name in types) or "none"
-        raise InputError(f'exclude_columns names "{unknown[0]}". The profile columns are: {known}.')
-    users = graph_users.read(graph, USER_PROPERTIES | types)
-    # A node that another program made just to end a contact is a stub too.
-    stub = pl.col("stub").fill_null(pl.col("created_at").is_null() & logs.has("users"))
-    contacts = graph_contacts.read(graph)
-    history = assemble(
-        users.with_columns(stub), contacts, logs.read("activity"), logs.read("users")
+def history_of(contents: Contents, excluded: tuple[str, ...]) -> History:
+    known = [
+        name.removeprefix(PROFILE) for name in contents.users.columns if name.startswith(PROFILE)
+    ]
+    if unknown := [name for name in excluded if name not in known]:
+        columns = listing(known or ["none"])
+        raise InputError(
+            f'exclude_columns names "{unknown[0]}". The profile columns are: {columns}.'
+        )
+    history = _assemble(
+        contents.users, contents.contacts, contents.activity, contents.user_versions
     )
     return replace(history, excluded=tuple(PROFILE + name for name in excluded))
 
 
-def assemble(
+def _assemble(
     users: pl.DataFrame, contacts: pl.DataFrame, activity: pl.DataFrame, versions: pl.DataFrame
 ) -> History:
     users = _in_micros(users.sort("user_id")).with_columns(node=pl.int_range(pl.len()))

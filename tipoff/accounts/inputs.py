@@ -8,8 +8,10 @@ import polars as pl
 from tipoff.accounts.evidence import Evidence, compact
 from tipoff.accounts.families import known_fraud
 from tipoff.accounts.families.known_fraud import KnownFraud
+from tipoff.accounts.families.position import Atlas
 from tipoff.accounts.folds import cross_fitted
 from tipoff.accounts.ledger import Ints
+from tipoff.accounts.network import Network
 from tipoff.accounts.ratios import Ratios
 
 
@@ -21,13 +23,21 @@ class Learned:
     by_fit: dict[str, np.ndarray] = field(default_factory=dict)
     """As (fits, rows), in the order of `folds.BLIND_TO`."""
 
+    @classmethod
+    def of(
+        cls, evidence: Evidence, atlas: Atlas | None, network: Network | None = None
+    ) -> "Learned":
+        positions = atlas.positions(evidence.cohort) if atlas else {}
+        embedding, scores = network.apply(evidence) if network else ({}, {})
+        return cls(positions | embedding, scores)
+
 
 class Inputs:
     def __init__(
-        self, evidence: Evidence, labels: pl.DataFrame, ratios: dict[str, Ratios], network: Learned
+        self, evidence: Evidence, labels: pl.DataFrame, ratios: dict[str, Ratios], learned: Learned
     ) -> None:
-        self._features = pl.DataFrame([*evidence.features, *compact(pl.DataFrame(network.plain))])
-        self._by_fit = network.by_fit | {
+        self._features = pl.DataFrame([*evidence.features, *compact(pl.DataFrame(learned.plain))])
+        self._by_fit = learned.by_fit | {
             column: ratios[column].log_ratios(series)
             for column, series in evidence.series.items()
             if column in ratios

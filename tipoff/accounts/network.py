@@ -17,7 +17,6 @@ from tipoff.accounts.families import family_of
 from tipoff.accounts.families.graph_network import FAMILY
 from tipoff.accounts.folds import VIEWS, rows_seen
 from tipoff.accounts.history import History
-from tipoff.accounts.inputs import Learned
 from tipoff.accounts.links import columns
 from tipoff.accounts.stacker import Encoding
 from tipoff.clock import ALWAYS, END
@@ -56,6 +55,18 @@ class Network:
             encoder, classifiers = gnn.fit(_graph(history, profile), roots, fraud, list(seen), seed)
         return cls(own, profile, encoder, classifiers)
 
+    def apply(self, evidence: Evidence) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """The embedding's columns, and the score's as (fits, rows)."""
+        require_extra()
+        cohort = evidence.cohort
+        log.info(f"Applying the graph network at {cohort.horizon}")
+        roots = _roots(cohort.accounts, evidence.features, self.own_columns)
+        graph = _graph(cohort.history, self.profile_columns)
+        with _as_tipoff_error():
+            embeddings, logits = gnn.apply(graph, roots, self.encoder, self.classifiers)
+        axes = {FAMILY.column("axis", n): axis for n, axis in enumerate(embeddings.T, start=1)}
+        return axes, {FAMILY.column("score"): logits.T}
+
     def for_views(self) -> "Network":
         """Scoring needs only the views' own fits."""
         return replace(self, classifiers=self.classifiers[: len(VIEWS)])
@@ -80,20 +91,6 @@ def require_extra() -> None:
             "The graph network needs PyTorch and PyTorch Geometric, which are not installed.\n"
             'In tipoff\'s folder, run: pip install ".[gnn]". Or train without --gnn.'
         )
-
-
-def learned_by(network: Network | None, evidence: Evidence) -> Learned:
-    if network is None:
-        return Learned()
-    require_extra()
-    cohort = evidence.cohort
-    log.info(f"Applying the graph network at {cohort.horizon}")
-    roots = _roots(cohort.accounts, evidence.features, network.own_columns)
-    graph = _graph(cohort.history, network.profile_columns)
-    with _as_tipoff_error():
-        embeddings, logits = gnn.apply(graph, roots, network.encoder, network.classifiers)
-    axes = {FAMILY.column("axis", n): axis for n, axis in enumerate(embeddings.T, start=1)}
-    return Learned(axes, {FAMILY.column("score"): logits.T})
 
 
 @contextmanager

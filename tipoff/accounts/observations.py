@@ -1,13 +1,19 @@
 """One look at the data, shared by training, scoring and evaluation."""
 
+import copy
 import logging
 from functools import cached_property
 
+import polars as pl
+
 from tipoff.accounts.cohort import Cohort
-from tipoff.accounts.evidence import Evidence, gather_evidence, left_out
-from tipoff.accounts.families import FAMILIES
+from tipoff.accounts.evidence import Evidence, left_out
+from tipoff.accounts.families import FAMILIES, position
+from tipoff.accounts.families.position import Atlas
+from tipoff.accounts.feature_cache import FeatureCache
 from tipoff.accounts.history import History
 from tipoff.accounts.horizons import Horizon, horizons_for
+from tipoff.accounts.outages import Outage, find_outages
 from tipoff.accounts.snapshots import Snapshots
 from tipoff.errors import InputError
 from tipoff.settings import Settings
@@ -17,11 +23,14 @@ log = logging.getLogger(__name__)
 
 
 class Observations:
-    def __init__(self, history: History, snapshots: Snapshots, settings: Settings) -> None:
+    def __init__(
+        self, history: History, snapshots: Snapshots, cache: FeatureCache, settings: Settings
+    ) -> None:
         self.history = history
         self.snapshots = snapshots
         self.settings = settings
         self.horizons = horizons_for(history, settings.horizons)
+        self._cache = cache
         self._evidence: dict[tuple[Horizon, bool, tuple[str, ...]], Evidence] = {}
 
     @cached_property
@@ -44,6 +53,27 @@ class Observations:
             )
         return tuple(name for name in FAMILIES if name not in reasons)
 
+    @cached_property
+    def atlas(self) -> Atlas | None:
+        """A map for a new model. Scoring uses the one that its model was trained with."""
+        if position.FAMILY.name not in self.families:
+            return None
+        log.info("Mapping the graph")
+        return Atlas.draw(self.history)
+
+    @cached_property
+    def outages(self) -> list[Outage]:
+        found = find_outages(self.history)
+        for outage in found:
+            log.warning(f"{outage}.")
+        return found
+
+    def with_labels(self, labels: pl.DataFrame) -> "Observations":
+        """The evidence does not depend on labels, so it is shared."""
+        other = copy.copy(self)
+        other.history = self.history.with_labels(labels)
+        return other
+
     def evidence(
         self, horizon: Horizon, families: tuple[str, ...] | None = None, *, young: bool = False
     ) -> Evidence:
@@ -53,5 +83,5 @@ class Observations:
         if key not in self._evidence:
             accounts = horizon.accounts(self.history, young=young)
             cohort = Cohort(self.history, horizon, accounts, self.snapshots)
-            self._evidence[key] = gather_evidence(cohort, key[2])
+            self._evidence[key] = Evidence(cohort, key[2], self._cache.features(cohort, key[2]))
         return self._evidence[key]

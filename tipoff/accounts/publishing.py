@@ -10,6 +10,7 @@ from tipoff.accounts.cohort import Cohort
 from tipoff.accounts.families import local_social, usage
 from tipoff.accounts.horizons import Horizon
 from tipoff.accounts.observations import Observations
+from tipoff.accounts.scores import Published
 from tipoff.accounts.scoring import Scoring
 from tipoff.clock import END, TIME
 
@@ -41,14 +42,24 @@ def score_properties(seen: Observations, scoring: Scoring, version: int) -> pl.D
     return scores.join(_monthly_series(seen), on="user_id", how="left")
 
 
-def publish(graph: Graph, measures: pl.DataFrame, scores: pl.DataFrame, earlier: list[str]) -> None:
-    """`earlier` are the properties of the last scoring, which must not linger."""
+def publish(graph: Graph, new: Published, last: Published) -> None:
+    """Write the rows that changed since `last`, or that the graph does not show."""
     log.info("Writing scores to the graph")
-    scored = users.read(graph, {"risk": pl.Float64}).drop_nulls().select("user_id")
-    scores = pl.concat([scores, scored.join(scores, on="user_id", how="anti")], how="diagonal")
-    gone = (pl.lit(None, pl.String).alias(name) for name in earlier if name not in scores)
-    users.update(graph, measures)
-    users.update(graph, scores.with_columns(gone))
+    shown = users.read(graph, {"pagerank": pl.Float64, "risk": pl.Float64})
+    users.update(graph, _changed(new.measures, last.measures, shown, "pagerank"))
+    unscored = shown.drop_nulls("risk").select("user_id").join(new.scores, on="user_id", how="anti")
+    changed = _changed(new.scores, last.scores, shown, "risk")
+    # Properties of the last scoring that this one lacks must not linger.
+    users.update(graph, pl.concat([changed, unscored, last.scores.clear()], how="diagonal_relaxed"))
+
+
+def _changed(
+    rows: pl.DataFrame, last: pl.DataFrame, shown: pl.DataFrame, witness: str
+) -> pl.DataFrame:
+    if last.schema != rows.schema:
+        return rows
+    last = last.join(shown, on=["user_id", witness], how="semi")
+    return rows.filter(~rows.hash_rows().is_in(last.hash_rows().implode()))
 
 
 def _learned(features: pl.DataFrame) -> pl.DataFrame:

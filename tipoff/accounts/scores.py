@@ -1,18 +1,20 @@
 """The latest scoring as the workspace keeps it, with the values that the model saw."""
 
 import shutil
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 import polars as pl
 from pydantic import BaseModel
 
+from tipoff.accounts.drift import Drift
 from tipoff.accounts.horizons import Horizon
 from tipoff.accounts.scoring import Scoring
 from tipoff.accounts.threshold import Threshold
 from tipoff.clock import TIME
 from tipoff.errors import InputError
-from tipoff.store.folder import whole_file, write_whole
+from tipoff.store.whole import whole_file, whole_folder, write_whole
 
 FIRST_RISKS = pl.Schema(
     {
@@ -32,14 +34,23 @@ class ScoringInfo(BaseModel, frozen=True):
     model_version: int
     threshold: Threshold
     base_rate: float | None
-    properties: list[str]
-    """The names that it set on the nodes."""
+    outages: list[str]
+    drift: Drift | None
+
+
+@dataclass(frozen=True)
+class Published:
+    """The properties that a scoring puts on the nodes, by `user_id`."""
+
+    measures: pl.DataFrame
+    scores: pl.DataFrame
 
 
 class ScoreStore:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._pointer = folder / "latest.json"
+        self._unfinished = folder / "unfinished"
 
     def latest(self) -> ScoringInfo | None:
         if not self._pointer.exists():
@@ -51,15 +62,33 @@ class ScoreStore:
             return info
         raise InputError("No account has been scored yet.\nRun `tipoff run DIR` or `tipoff demo`.")
 
-    def add(self, scoring: Scoring, info: ScoringInfo) -> None:
-        path = self._path(info)
-        shutil.rmtree(path, ignore_errors=True)
-        path.mkdir(parents=True)
-        scoring.accounts.drop("node").sort("user_id").write_parquet(path / "accounts.parquet")
-        for horizon, features in scoring.features.items():
-            features.write_parquet(path / f"{horizon.name}.parquet", row_group_size=5_000)
+    @property
+    def unfinished(self) -> bool:
+        """Whether the graph may hold a mix of two scorings."""
+        return self._unfinished.exists()
+
+    def begin(self) -> Published:
+        """Returns what the graph holds, as far as that is certain."""
+        tables = [pl.DataFrame(), pl.DataFrame()]
+        if last := self.latest():
+            files = (self._path(last) / f"node-{part}.parquet" for part in ("measures", "scores"))
+            tables = [pl.read_parquet(file, glob=False) for file in files]
+        if self.unfinished:
+            tables = [table.clear() for table in tables]
+        write_whole(self._unfinished, "")
+        return Published(*tables)
+
+    def finish(self, scoring: Scoring, published: Published, info: ScoringInfo) -> None:
+        shutil.rmtree(self._path(info), ignore_errors=True)
+        with whole_folder(self._path(info)) as path:
+            scoring.accounts.drop("node").sort("user_id").write_parquet(path / "accounts.parquet")
+            for horizon, features in scoring.features.items():
+                features.write_parquet(path / f"{horizon.name}.parquet", row_group_size=5_000)
+            published.measures.write_parquet(path / "node-measures.parquet")
+            published.scores.write_parquet(path / "node-scores.parquet")
         self._keep_first_risks(scoring.accounts, info)
         write_whole(self._pointer, info.model_dump_json(indent=2))
+        self._unfinished.unlink()
         # The one before stays, for a reader that is in the middle of it.
         for old in sorted(self._folder.glob("[0-9]*"))[:-2]:
             shutil.rmtree(old, ignore_errors=True)

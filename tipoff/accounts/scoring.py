@@ -1,24 +1,26 @@
 """Scoring every account at each horizon that it has reached."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from tipoff.accounts.calibration import at_base_rate
+from tipoff.accounts.drift import Drift, measure_drift
 from tipoff.accounts.evidence import Evidence
 from tipoff.accounts.examples import with_labels
 from tipoff.accounts.folds import FULL_VIEW
 from tipoff.accounts.horizons import Horizon
-from tipoff.accounts.inputs import Inputs
+from tipoff.accounts.inputs import Inputs, Learned
 from tipoff.accounts.model import Model
-from tipoff.accounts.network import learned_by
 from tipoff.accounts.observations import Observations
+from tipoff.accounts.outages import Outage, no_riskier_than_before
 from tipoff.accounts.reasons import Wording
 from tipoff.accounts.threshold import HeldOut, Threshold, choose_threshold
+from tipoff.clock import micros
 from tipoff.errors import InputError
+from tipoff.threads import side_by_side
 from tipoff.words import count
 
 log = logging.getLogger(__name__)
@@ -34,24 +36,16 @@ class Scoring:
     features: dict[Horizon, pl.DataFrame]
     """`user_id`, `view`, and what the model saw, under each account's longest horizon."""
     threshold: Threshold
+    outages: list[Outage]
+    drift: Drift | None
 
 
 def score(seen: Observations, model: Model) -> Scoring:
-    if seen.history.timed != (Horizon(None) not in model.judges):
-        raise InputError(
-            "The model was trained on data with times and this has none, or the other way round.\n"
-            "Run `tipoff train` again."
-        )
-    judged = {}
-    for number, horizon in enumerate(model.judges):
-        evidence = seen.evidence(horizon, model.info.families, young=number == 0)
-        log.info(f"Scoring {count(len(evidence.cohort), 'account')} at {horizon}")
-        parts = list(_judge(seen, model, evidence, young=number == 0))
-        if parts:
-            judged[horizon] = pl.concat(parts)
-    if not judged:
-        raise InputError("There is no account to score.\nLoad users, or give a later --as-of.")
-
+    judged = _judge_all(seen, model)
+    outages = new_outages(seen, model)
+    if outages:
+        affected = pl.col("cutoff") > min(outage.since for outage in outages)
+        judged = {horizon: _capped(rows, affected) for horizon, rows in judged.items()}
     accounts = _latest(judged, model)
     _note_unscored(seen, accounts)
     open_risks = accounts.filter(~pl.col("labeled"))["risk"].to_numpy()
@@ -67,7 +61,18 @@ def score(seen: Observations, model: Model) -> Scoring:
     }
     reasons = _reasons(model, features, accounts.filter("flagged"))
     accounts = accounts.join(reasons, on="user_id", how="left")
-    return Scoring(accounts.sort("risk", "user_id", descending=[True, False]), features, threshold)
+    ranked = accounts.sort("risk", "user_id", descending=[True, False])
+    return Scoring(ranked, features, threshold, outages, _drift(seen, model, judged))
+
+
+def risks_by_horizon(seen: Observations, model: Model) -> pl.DataFrame:
+    """`user_id`, `horizon_days` and `risk`, at each horizon that an account has reached."""
+    stages = _stages(_judge_all(seen, model))
+    return stages.filter("reached").select("user_id", "horizon_days", "risk")
+
+
+def new_outages(seen: Observations, model: Model) -> list[Outage]:
+    return [outage for outage in seen.outages if outage.what not in model.info.outages]
 
 
 def held_out(examples: pl.DataFrame, base_rate: float | None) -> HeldOut | None:
@@ -85,14 +90,30 @@ def _shown_risk(risk: np.ndarray, examples: pl.DataFrame, base_rate: float | Non
     return risk.round(DECIMALS)
 
 
-def _judge(
-    seen: Observations, model: Model, evidence: Evidence, young: bool
-) -> Iterator[pl.DataFrame]:
+def _judge_all(seen: Observations, model: Model) -> dict[Horizon, pl.DataFrame]:
+    if seen.history.timed != (Horizon(None) not in model.judges):
+        raise InputError(
+            "The model was trained on data with times and this has none, or the other way round.\n"
+            "Run `tipoff train` again."
+        )
+    judged = {}
+    for number, horizon in enumerate(model.judges):
+        evidence = seen.evidence(horizon, model.info.families, young=number == 0)
+        log.info(f"Scoring {count(len(evidence.cohort), 'account')} at {horizon}")
+        if parts := _judge(seen, model, evidence, young=number == 0):
+            judged[horizon] = pl.concat(parts)
+    if not judged:
+        raise InputError("There is no account to score.\nLoad users, or give a later --as-of.")
+    return judged
+
+
+def _judge(seen: Observations, model: Model, evidence: Evidence, young: bool) -> list[pl.DataFrame]:
     """An account with a label, given or assumed, is scored by the view blind to its fold."""
     history, judge = seen.history, model.judges[evidence.cohort.horizon]
     if not len(evidence.cohort):
-        return
-    inputs = Inputs(evidence, history.labels, judge.ratios, learned_by(model.network, evidence))
+        return []
+    learned = Learned.of(evidence, model.atlas, model.network)
+    inputs = Inputs(evidence, history.labels, judge.ratios, learned)
     labeled = pl.col("fraud").is_not_null()
     example = pl.col("user_id").is_in(model.held_out["user_id"].implode())
     accounts = (
@@ -102,19 +123,39 @@ def _judge(
             labeled=labeled, view=pl.when(labeled | example).then("fold").otherwise(FULL_VIEW)
         )
     )
-    for (view,), rows in accounts.partition_by("view", as_dict=True).items():
+
+    def judge_view(rows: pl.DataFrame) -> pl.DataFrame:
+        view = rows[0, "view"]
         features = inputs.of(rows["row"].to_numpy(), view, rows["view"].to_numpy())
         risk = _shown_risk(judge.risk(features, view), model.held_out, seen.settings.base_rate)
         likely_type = pl.lit(judge.likely_types(features, view), pl.String)
-        yield rows.with_columns(risk=risk, likely_type=likely_type).select(ABOUT).hstack(features)
+        return rows.with_columns(risk=risk, likely_type=likely_type).select(ABOUT).hstack(features)
+
+    return list(side_by_side(judge_view, accounts.partition_by("view")))
+
+
+def _capped(rows: pl.DataFrame, affected: pl.Expr) -> pl.DataFrame:
+    risk = no_riskier_than_before(rows["risk"].to_numpy(), rows.select(affected)[:, 0].to_numpy())
+    return rows.with_columns(risk=risk)
+
+
+def _drift(seen: Observations, model: Model, judged: dict[Horizon, pl.DataFrame]) -> Drift | None:
+    """At the first horizon, where a change shows soonest."""
+    horizon, rows = next(iter(judged.items()))
+    if model.info.as_of is None:
+        return None
+    return measure_drift(rows, horizon, seen.history.now, micros(model.info.as_of))
+
+
+def _stages(judged: dict[Horizon, pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(
+        rows.select(*ABOUT, horizon_days=pl.lit(horizon.days, pl.Int64))
+        for horizon, rows in judged.items()
+    )
 
 
 def _latest(judged: dict[Horizon, pl.DataFrame], model: Model) -> pl.DataFrame:
     """Each account at its longest horizon, beside its risk at each one."""
-    stages = pl.concat(
-        rows.select(*ABOUT, horizon_days=pl.lit(horizon.days, pl.Int64))
-        for horizon, rows in judged.items()
-    )
     risk_at = {
         f"risk_day_{h.days}": pl.col("risk")
         .filter("reached", pl.col("horizon_days") == h.days)
@@ -125,7 +166,8 @@ def _latest(judged: dict[Horizon, pl.DataFrame], model: Model) -> pl.DataFrame:
     kind = pl.lit(model.info.score_kind)
     young = "provisional" if model.info.score_kind == "probability" else "provisional_rank"
     return (
-        stages.group_by("user_id")
+        _stages(judged)
+        .group_by("user_id")
         .agg(pl.all().last(), previous_risk=pl.col("risk").shift().last(), **risk_at)
         .with_columns(score_kind=pl.when("reached").then(kind).otherwise(pl.lit(young)))
         .drop("view", "reached")
@@ -140,15 +182,23 @@ def _reasons(
     model: Model, features: dict[Horizon, pl.DataFrame], flagged: pl.DataFrame
 ) -> pl.DataFrame:
     log.info(f"Finding the reasons for {count(len(flagged), 'flagged account')}")
-    reasons = []
-    for horizon, table in features.items():
+    groups = [
+        (horizon, rows)
+        for horizon, table in features.items()
+        for rows in table.join(flagged, on="user_id", how="semi").partition_by("view")
+    ]
+
+    def reasons_of(group: tuple[Horizon, pl.DataFrame]) -> list[tuple[str, list[str]]]:
+        horizon, rows = group
         judge = model.judges[horizon]
         wording = Wording(horizon, judge.usual)
-        wanted = table.join(flagged, on="user_id", how="semi")
-        for (view,), rows in wanted.partition_by("view", as_dict=True).items():
-            weights = judge.contributions(rows, view).iter_rows(named=True)
-            for weight, values in zip(weights, rows.iter_rows(named=True), strict=True):
-                reasons.append((values["user_id"], wording.top_reasons(weight, values)))
+        weights = judge.contributions(rows, rows[0, "view"]).iter_rows(named=True)
+        pairs = zip(weights, rows.iter_rows(named=True), strict=True)
+        return [
+            (values["user_id"], wording.top_reasons(weight, values)) for weight, values in pairs
+        ]
+
+    reasons = [reason for group in side_by_side(reasons_of, groups) for reason in group]
     return pl.DataFrame(
         reasons, {"user_id": pl.String, "reasons": pl.List(pl.String)}, orient="row"
     )

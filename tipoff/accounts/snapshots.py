@@ -12,7 +12,7 @@ from graphdb.measures import DAMPING, Nodes
 from tipoff.accounts.history import History
 from tipoff.accounts.links import columns, live_at
 from tipoff.clock import DAY, END
-from tipoff.store.folder import whole_file
+from tipoff.store.whole import whole_file
 from tipoff.threads import side_by_side
 
 log = logging.getLogger(__name__)
@@ -25,22 +25,25 @@ SCHEMA = {
     "node": pl.Int64,
     **dict.fromkeys(ALONE, pl.Float64),
     **dict.fromkeys(("community", "community_size"), pl.Int64),
-    "community_density": pl.Float64,
+    **dict.fromkeys(("community_density", "pagerank_per_contact"), pl.Float64),
 }
 
 
 class Snapshots:
-    def __init__(self, history: History, measure: Measure, cache: Path, days: int) -> None:
+    def __init__(
+        self, history: History, measure: Measure, cache: Path, days: int, read_only: bool = False
+    ) -> None:
         self._history = history
         self._measure = measure
         self._cache = cache
-        self._grid = days * DAY
+        self._read_only = read_only
+        self.grid = days * DAY
         self._tables: dict[int, pl.DataFrame] = {}
         self._used: set[Path] = set()
 
     def last_before(self, cutoff: pl.Expr) -> pl.Expr:
         """The grid is anchored at 1970, so it does not move when data is added."""
-        return pl.when(cutoff == END).then(END).otherwise(cutoff // self._grid * self._grid)
+        return pl.when(cutoff == END).then(END).otherwise(cutoff // self.grid * self.grid)
 
     def at(self, time: int) -> pl.DataFrame:
         """The measures of each node that had a contact then."""
@@ -81,21 +84,26 @@ class Snapshots:
         nodes, ends = np.unique(np.r_[*columns(live, "source", "target")], return_inverse=True)
         file = self._cache / f"{hashlib.sha256(RECIPE + ends.tobytes()).hexdigest()[:32]}.parquet"
         self._used.add(file)
-        if not file.exists():
+        if file.exists():
+            measures = pl.read_parquet(file, glob=False)
+        else:
             source, target = np.split(ends, 2)
-            measures = _with_communities(self._measure(source, target, len(nodes)), source, target)
-            with whole_file(file) as draft:
-                measures.write_parquet(draft)
-        return pl.read_parquet(file, glob=False).with_columns(node=nodes).select(list(SCHEMA))
+            measures = _with_derived(self._measure(source, target, len(nodes)), source, target)
+            if not self._read_only:
+                with whole_file(file) as draft:
+                    measures.write_parquet(draft)
+        return measures.with_columns(node=nodes).select(list(SCHEMA))
 
 
-def _with_communities(measures: pl.DataFrame, source: Nodes, target: Nodes) -> pl.DataFrame:
-    """Adds each community's size and density, and numbers them from the largest down."""
+def _with_derived(measures: pl.DataFrame, source: Nodes, target: Nodes) -> pl.DataFrame:
+    """Adds each community's size and density, numbering them from the largest down."""
     _, community, size = np.unique(measures["community"], return_inverse=True, return_counts=True)
     inside = community[source][community[source] == community[target]]
     density = np.bincount(inside, minlength=len(size)) / np.maximum(size * (size - 1), 1)
+    contacts = pl.Series(np.bincount(source, minlength=len(measures))).replace(0, None)
     number = np.argsort(np.argsort(-size, kind="stable")) + 1
     return measures.with_columns(
+        pagerank_per_contact=(pl.col("pagerank") - ALONE["pagerank"]) / contacts,
         community=number[community],
         community_size=size[community],
         community_density=density[community],

@@ -17,7 +17,7 @@ TREES = {
     "colsample_bytree": 0.2,
     "reg_lambda": 5,
     "min_child_weight": 0.5,
-    "max_bin": 32,
+    "max_bin": 128,
     # On a busy machine XGBoost's threads wait on each other, and take ten times as long as one.
     # So each model gets one thread, and models run side by side.
     "nthread": 1,

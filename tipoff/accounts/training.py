@@ -12,8 +12,9 @@ from tipoff.accounts.anomaly import AnomalyRank
 from tipoff.accounts.classifier import Classifier, fit_classifier
 from tipoff.accounts.examples import FEWEST, Examples, label_delay, labeled_survivors
 from tipoff.accounts.horizons import Horizon
+from tipoff.accounts.inputs import Learned
 from tipoff.accounts.model import HELD_OUT, HorizonSummary, Judge, Model, ModelInfo
-from tipoff.accounts.network import Network, learned_by
+from tipoff.accounts.network import Network
 from tipoff.accounts.observations import Observations
 from tipoff.clock import DAY, moment
 from tipoff.errors import InputError
@@ -42,14 +43,14 @@ def train(seen: Observations, *, gnn: bool = False) -> Model:
     held_out, summaries = [], []
     for horizon, known in examples.items():
         evidence = seen.evidence(horizon)
-        learned = learned_by(network, evidence)
+        learned = Learned.of(evidence, seen.atlas, network)
         log.info(f"Training for {horizon} on {known.balance} accounts")
         judges[horizon], risk = fit_classifier(evidence, known, seen.history.labels, learned, seed)
         rows = known.table.with_columns(horizon_days=pl.lit(horizon.days, pl.Int64), risk=risk)
         held_out.append(rows.select(list(HELD_OUT)))
         summaries.append(_summary(horizon, rows))
     info = _info(seen, Classifier.score_kind, summaries, gnn)
-    return Model(info, judges, pl.concat(held_out), network and network.for_views())
+    return Model(info, judges, pl.concat(held_out), seen.atlas, network and network.for_views())
 
 
 def examples_by_horizon(seen: Observations) -> dict[Horizon, Examples]:
@@ -120,6 +121,8 @@ def _info(seen: Observations, kind: str, horizons: list[HorizonSummary], gnn: bo
     libraries = {name: version(name) for name in ("tipoff", "numpy", "polars", "scipy")}
     return ModelInfo(
         trained_at=datetime.now(UTC),
+        data_from=moment(int(seen.history.users["start"].to_numpy().min())),
+        outages=[outage.what for outage in seen.outages],
         as_of=moment(seen.history.now),
         score_kind=kind,
         horizons=horizons,

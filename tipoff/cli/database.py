@@ -1,5 +1,6 @@
 """The commands for the embedded server."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -9,7 +10,9 @@ from tipoff.cli.app import WorkspaceOption, opened
 if TYPE_CHECKING:
     from tipoff.store.database import DatabaseInfo
 
-commands = typer.Typer(no_args_is_help=True, help="Start, stop or connect to the embedded Neo4j.")
+commands = typer.Typer(
+    no_args_is_help=True, help="Control the embedded Neo4j; back up and restore."
+)
 
 
 @commands.command()
@@ -36,6 +39,22 @@ def info(context: typer.Context, workspace: WorkspaceOption = None) -> None:
     with opened(context, workspace) as tipoff:
         server = tipoff.db_info()
     print(_connection(server))
+
+
+@commands.command()
+def backup(context: typer.Context, file: Path, workspace: WorkspaceOption = None) -> None:
+    """Write the whole workspace, graph included, to one zip file."""
+    with opened(context, workspace) as tipoff:
+        tipoff.db_backup(file)
+    print(f"Wrote {file}.")
+
+
+@commands.command()
+def restore(context: typer.Context, file: Path, workspace: WorkspaceOption = None) -> None:
+    """Fill an empty workspace from a backup."""
+    with opened(context, workspace) as tipoff:
+        tipoff.db_restore(file)
+    print(f"Restored {file} into {tipoff.path}.")
 
 
 def _connection(server: "DatabaseInfo") -> str:

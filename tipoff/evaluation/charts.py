@@ -7,8 +7,11 @@ import altair as alt
 
 from tipoff.evaluation.results import METRICS, Protocol, Result
 
-# Okabe and Ito's colors, which color-blind readers can tell apart, and a gray.
-COLORS = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #C9BC00 #888888".split()  # noqa: SIM905
+# Okabe and Ito's colors, which color-blind readers can tell apart, then two more and a gray.
+COLORS = [
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#C9BC00"),
+    *("#7B3294", "#8C510A", "#888888"),
+]
 SHARE = alt.Scale(domain=[0, 1])
 PERCENT = alt.Axis(format="%", tickCount=5)
 LEGEND = alt.Legend(title=None, orient="bottom", columns=2, labelLimit=220, symbolType="stroke")

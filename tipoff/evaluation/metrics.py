@@ -15,9 +15,9 @@ ROC_GRID = np.r_[np.arange(0, 10) / 200, np.arange(5, 20) / 100, np.arange(4, 21
 class Ranking:
     """One split's held-out accounts, with tied risks as one step of the curve."""
 
-    def __init__(self, risk: np.ndarray, fraud: np.ndarray) -> None:
-        _, self._step = np.unique(-risk, return_inverse=True)
-        self._fraud = fraud
+    def __init__(self, rows: pl.DataFrame) -> None:
+        _, self._step = np.unique(-rows["risk"].to_numpy(), return_inverse=True)
+        self._fraud = rows["fraud"].to_numpy()
 
     def counts(self, weight: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """Fraud and normal accounts at or above each threshold, from none to all."""
@@ -46,23 +46,28 @@ class Ranking:
         return np.asarray(np.interp(ROC_GRID, alarms / alarms[-1], caught / caught[-1]))
 
 
-def measure(name: str, splits: Sequence[pl.DataFrame]) -> Result:
-    """From each split's held-out `node`, `fraud` and `risk`.
+def resampled_metrics(splits: Sequence[pl.DataFrame]) -> tuple[np.ndarray, np.ndarray]:
+    """From each split's `node`, `fraud` and `risk`: the mean metrics, and their bootstrap draws.
 
     Splits overlap, so their spread would understate the uncertainty. The bootstrap instead draws
-    accounts, and gives an account the same weight in every split that holds it out.
+    accounts, and gives an account the same weight in every split that holds it out. Two calls on
+    the same accounts make the same draws, so their difference is paired.
     """
-    rankings = [Ranking(rows["risk"].to_numpy(), rows["fraud"].to_numpy()) for rows in splits]
+    rankings = [Ranking(rows) for rows in splits]
     accounts = np.unique(pl.concat(rows["node"] for rows in splits))
     places = [np.searchsorted(accounts, rows["node"].to_numpy()) for rows in splits]
     random = np.random.default_rng(0)
-    resampled = [
+    draws = [
         np.mean([r.metrics(weight[place]) for r, place in zip(rankings, places, strict=True)], 0)
         for weight in (random.poisson(size=len(accounts)) for _ in range(RESAMPLES))
     ]
-    value = np.mean([ranking.metrics() for ranking in rankings], axis=0)
+    return np.mean([ranking.metrics() for ranking in rankings], axis=0), np.array(draws)
+
+
+def measure(name: str, splits: Sequence[pl.DataFrame]) -> Result:
+    value, resampled = resampled_metrics(splits)
     low, high = np.nanquantile(resampled, [0.025, 0.975], axis=0)
-    roc = np.mean([ranking.roc() for ranking in rankings], axis=0).round(4)
+    roc = np.mean([Ranking(rows).roc() for rows in splits], axis=0).round(4)
     return Result(
         name=name,
         metrics={

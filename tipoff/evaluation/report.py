@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tipoff.evaluation.results import METRICS, Evaluation
-from tipoff.store.folder import write_whole
+from tipoff.store.whole import write_whole
 
 
 def write_report(evaluation: Evaluation, folder: Path) -> None:

@@ -21,6 +21,7 @@ from tipoff.evaluation.metrics import measure
 from tipoff.evaluation.results import Evaluation, Protocol, Result
 from tipoff.evaluation.splits import NEWEST, Split, forward_split, given_splits, random_splits
 from tipoff.evaluation.trial import Trial
+from tipoff.threads import side_by_side
 from tipoff.words import count
 
 log = logging.getLogger(__name__)
@@ -62,7 +63,7 @@ def evaluate(
     warnings = leak_warnings(evidence, examples) + _caveats(seen, truth)
     protocols = []
     for plan in plans:
-        trials = [Trial(evidence, truth, split, seen.settings) for split in plan.splits]
+        trials = [Trial(seen, horizon, truth, split) for split in plan.splits]
         if short := next((trial for trial in trials if not trial.is_possible), None):
             problem = (
                 f"{plan.title}: too few labels, with {short.train.balance} accounts to train on "
@@ -173,11 +174,12 @@ def _run(
 def _try_methods(trial: Trial, outcomes: Outcomes, gnn: bool) -> None:
     methods, families = outcomes.methods, trial.families
     methods[results.TIPOFF].append(product := trial.product())
-    for number, family in enumerate(families, start=1):
-        title = FAMILIES[family].title
-        outcomes.alone[title].append(trial.stacker([family]))
-        nested = product if number == len(families) else trial.stacker(families[:number])
-        outcomes.nested[title].append(nested)
+    # The trial's features are computed by now, so the fits can share them.
+    alone = side_by_side(trial.stacker, [[family] for family in families])
+    nested = side_by_side(trial.stacker, [families[:n] for n in range(1, len(families))])
+    for family, one, so_far in zip(families, list(alone), [*nested, product], strict=True):
+        outcomes.alone[FAMILIES[family].title].append(one)
+        outcomes.nested[FAMILIES[family].title].append(so_far)
     if families[1:] and families[-1] == known_fraud.FAMILY.name:
         methods[results.NO_NEIGHBOR_LABELS] = outcomes.nested[FAMILIES[families[-2]].title]
     if gnn:
@@ -194,9 +196,9 @@ def _earlier_horizons(
     found = {}
     for horizon in seen.horizons[: seen.horizons.index(longest)]:
         log.info(f"{plan.title}: testing at {horizon}")
-        trials = [Trial(seen.evidence(horizon), truth, s, seen.settings) for s in plan.splits]
+        trials = [Trial(seen, horizon, truth, split) for split in plan.splits]
         if horizon.days and all(trial.is_possible for trial in trials):
-            held_out = [trial.stacker(trial.families) for trial in trials]
+            held_out = list(side_by_side(lambda trial: trial.stacker(trial.families), trials))
             found[horizon.days] = measure(results.TIPOFF, held_out)
     return found
 

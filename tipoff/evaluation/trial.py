@@ -9,17 +9,17 @@ from sklearn.ensemble import RandomForestClassifier
 
 from tipoff.accounts.anomaly import AnomalyRank, usable_columns
 from tipoff.accounts.classifier import fit_classifier, fit_ratios
-from tipoff.accounts.evidence import Evidence
 from tipoff.accounts.examples import labeled_survivors
 from tipoff.accounts.families import family_of
 from tipoff.accounts.folds import FULL_VIEW, VIEWS
 from tipoff.accounts.history import History
+from tipoff.accounts.horizons import Horizon
 from tipoff.accounts.inputs import Inputs, Learned
-from tipoff.accounts.network import Network, learned_by
+from tipoff.accounts.network import Network
+from tipoff.accounts.observations import Observations
 from tipoff.accounts.stacker import Encoding, Stacker
 from tipoff.accounts.threshold import leaving_above
 from tipoff.evaluation.splits import Split
-from tipoff.settings import Settings
 
 PAPER_FEATURES = (
     *("profile.number", "profile.category", "usage.ratio", "local.ratio"),
@@ -30,10 +30,9 @@ PAPER_FEATURES = (
 class Trial:
     """Each method returns the held-out examples, with their `risk`."""
 
-    def __init__(
-        self, evidence: Evidence, truth: History, split: Split, settings: Settings
-    ) -> None:
-        self.evidence = evidence
+    def __init__(self, seen: Observations, horizon: Horizon, truth: History, split: Split) -> None:
+        self.evidence = evidence = seen.evidence(horizon)
+        self._atlas, settings = seen.atlas, seen.settings
         self._labels = split.history.labels
         self._settings = settings
         accounts, node = evidence.cohort.accounts, pl.col("node")
@@ -51,7 +50,11 @@ class Trial:
         """Just as `train` and `score` would: calibrated, and `flagged` by the budget."""
         settings = self._settings
         model, own = fit_classifier(
-            self.evidence, self.train, self._labels, Learned(), settings.seed
+            self.evidence,
+            self.train,
+            self._labels,
+            Learned.of(self.evidence, self._atlas),
+            settings.seed,
         )
         normal = own[~self.train.fraud]
         threshold = leaving_above(normal, int(settings.false_positive_budget * len(normal)))
@@ -64,7 +67,7 @@ class Trial:
 
     def with_network(self) -> pl.DataFrame:
         network = Network.fit([(self.evidence, self.train)], self._settings.seed, fits=len(VIEWS))
-        return self._stack(*self._inputs(learned_by(network, self.evidence)))
+        return self._stack(*self._inputs(Learned.of(self.evidence, self._atlas, network)))
 
     def paper_recipe(self) -> pl.DataFrame:
         train, test = self._features
@@ -96,11 +99,11 @@ class Trial:
 
     @cached_property
     def _features(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        return self._inputs(Learned())
+        return self._inputs(Learned.of(self.evidence, self._atlas))
 
-    def _inputs(self, network: Learned) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def _inputs(self, learned: Learned) -> tuple[pl.DataFrame, pl.DataFrame]:
         ratios = fit_ratios(self.evidence, self.train, self._settings.seed)
-        inputs = Inputs(self.evidence, self._labels, ratios, network)
+        inputs = Inputs(self.evidence, self._labels, ratios, learned)
         # In a forward split no test label is known yet, and in the others each is taken away.
         unlabeled = np.full(len(self.test), FULL_VIEW)
         return (

@@ -10,7 +10,7 @@ import polars as pl
 from graphdb import accounts, cases, outline
 from graphdb import verdicts as stored
 from tipoff import spreadsheet
-from tipoff.accounts.model import ModelStore
+from tipoff.accounts.model_store import ModelStore
 from tipoff.accounts.pipeline import AsOf, read_as_of
 from tipoff.accounts.scores import ScoreStore
 from tipoff.accounts.scoring import held_out
@@ -50,14 +50,14 @@ class Review:
         except InputError:
             model = None
         if (last := self._scores.latest()) is None:
-            return Overview(empty, simulated, model)
+            return Overview(empty, simulated, self._scores.unfinished, model)
         ranked = self._models.info(last.model_version).score_kind in RANKS
         return Overview(
             empty,
             simulated,
+            self._scores.unfinished,
             model,
             last.scored_at,
-            last.model_version,
             last.as_of,
             last.threshold.risk,
             ranked,
@@ -90,9 +90,13 @@ class Review:
         examples = held_out(self._models.held_out(last.model_version), last.base_rate)
         return examples.at(threshold) if examples else Threshold(threshold)
 
+    def stored_id(self, user_id: str) -> str:
+        """The id as the graph and the outputs have it: its keyed hash, if `id_key` is in use."""
+        return self._console.privacy.stored_id(user_id)
+
     def account(self, user_id: str) -> Account:
         with self._using() as graph:
-            return records.account(graph, user_id, self._now)
+            return records.account(graph, self.stored_id(user_id), self._now)
 
     def neighborhood(
         self,
@@ -106,6 +110,7 @@ class Review:
     ) -> Subgraph:
         """The riskiest `neighbors`, a few of theirs, and ten more for each of `expanded`."""
         require_one_of("number of hops", str(hops), ("1", "2", "3"))
+        user_id = self.stored_id(user_id)
         with self._using() as graph:
             records.require(graph, [user_id])
             walk = subgraphs.Walk(graph, user_id, read_as_of(until, self._console.settings))
@@ -120,7 +125,7 @@ class Review:
         """From the day of the account's first contact to the last day of the data, if timed."""
         last = self.overview().as_of
         with self._using() as graph:
-            return records.contact_span(graph, user_id, last)
+            return records.contact_span(graph, self.stored_id(user_id), last)
 
     def subgraph(self, user_ids: Sequence[str]) -> Subgraph:
         """These accounts, and the contacts between them."""
@@ -164,7 +169,7 @@ class Review:
         part, kind = ((text or "").strip() or None for text in (subject_id, fraud_type))
         verdict = Verdict(label, subject, part, kind, reason.strip(), author.strip())
         ids = [user_ids] if isinstance(user_ids, str) else list(user_ids)
-        seen = {user_id: (revisions or {}).get(user_id) for user_id in ids}
+        seen = {self.stored_id(user_id): (revisions or {}).get(user_id) for user_id in ids}
         with self._using() as graph:
             records.require(graph, list(seen))
             recorded = stored.record(graph, seen, asdict(verdict))
@@ -188,7 +193,9 @@ class Review:
         """Newest first. With `since`, all those of the accounts that have changed since then."""
         time = self._since(since)
         with self._using() as graph:
-            rows = stored.read(graph, None if user_id is None else [user_id], time, standing, limit)
+            rows = stored.read(
+                graph, None if user_id is None else [self.stored_id(user_id)], time, standing, limit
+            )
         return frames.frame(rows, frames.VERDICTS)
 
     def library(self) -> Library:
@@ -236,5 +243,5 @@ class Review:
             opened_by,
             likely_type,
             None if max_age_days is None else micros(self._now) - max_age_days * DAY,
-            search,
+            search if not search or search.startswith("h_") else self.stored_id(search),
         )

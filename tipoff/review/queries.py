@@ -15,6 +15,7 @@ from tipoff.errors import InputError, as_tipoff_errors
 from tipoff.review.answers import QueryResult
 from tipoff.settings import Settings
 from tipoff.store.database import Database
+from tipoff.store.privacy import Privacy
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +57,7 @@ class Console:
     settings: Settings
     now: datetime
     """Every query may use this as `$now`."""
+    privacy: Privacy
 
     def run(self, cypher_or_name: str, parameters: Mapping[str, Any] | None = None) -> QueryResult:
         cypher, values = cypher_or_name, dict(parameters or {})
@@ -64,6 +66,8 @@ class Console:
         if catalog.NAME.fullmatch(cypher.strip()):
             saved = Library.read(self.own_queries).get(cypher.strip())
             cypher, values = saved.cypher, saved.arguments(values)
+        if isinstance(values.get("id"), str):
+            values["id"] = self.privacy.stored_id(values["id"])
         rows, seconds = self.settings.query_rows, self.settings.query_seconds
         with self.database.using() as graph:
             answer = run_read_only(

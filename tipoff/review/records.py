@@ -22,10 +22,11 @@ LATEST_CONTACTS = 200
 class Overview:
     empty: bool
     simulated: bool
+    half_written: bool
+    """Whether a scoring is under way or was cut short, so that the graph mixes two."""
     model: ModelInfo | None
     """The version in use, which may be newer than the scores."""
     scored_at: datetime | None = None
-    scored_by: int | None = None
     as_of: datetime | None = None
     threshold: float = 1.0
     ranked: bool = False

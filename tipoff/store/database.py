@@ -60,14 +60,20 @@ class Database:
 
     @contextmanager
     def using(self) -> Iterator[Graph]:
+        with self.watching():
+            yield self.graph
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
         """A lost connection is let go, so that the next use finds the server, or starts it."""
         with as_tipoff_errors():
-            graph = self.graph
+            graph = self._graph
             try:
-                yield graph
+                yield
             except GraphError as error:
                 with self._lock:
-                    if isinstance(error.__cause__, DriverError | OSError) and self._graph is graph:
+                    lost = isinstance(error.__cause__, DriverError | OSError)
+                    if lost and graph in (None, self._graph):
                         self.close()
                 raise
 

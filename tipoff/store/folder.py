@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,8 +10,10 @@ import tomlkit
 from filelock import FileLock, Timeout
 
 from tipoff.errors import InputError, TipoffError
+from tipoff.store.whole import remove_drafts, write_whole
 
 FORMAT_VERSION = 1
+FORMAT_FILE = "workspace.json"
 HARMLESS = {"tipoff.toml", "queries", "secrets.toml", "lost+found"}
 SETTINGS_HEADER = (
     "# Settings of this workspace: see docs/settings.md. TIPOFF_* variables override.\n"
@@ -20,18 +21,25 @@ SETTINGS_HEADER = (
 
 
 class Folder:
+    TRANSIENT = ("writer.lock", "running.lock", "runs.json")
+    """Files that describe what is going on here, and mean nothing in a copy."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.settings = path / "tipoff.toml"
         self.neo4j = path / "neo4j"
         self.logs = path / "logs"
         self.snapshots = path / "snapshots"
+        self.features = path / "features"
+        self.labels = path / "labels"
+        self.privacy = path / "privacy.json"
+        self.restoring = path / "restoring"
         self.models = path / "models"
         self.scores = path / "scores"
         self.evaluation = path / "evaluation.json"
         self.queries = path / "queries"
         self.secrets = path / "secrets.toml"
-        self._marker = path / "workspace.json"
+        self._marker = path / FORMAT_FILE
         self._writer = FileLock(path / "writer.lock", timeout=0)
         self._check()
 
@@ -50,7 +58,7 @@ class Folder:
             self.settings.write_text(SETTINGS_HEADER)
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def writing(self, *, restoring: bool = False) -> Iterator[None]:
         self.create()
         try:
             held = self._writer.acquire()
@@ -60,6 +68,9 @@ class Folder:
                 "Run this one again when it has finished."
             ) from None
         with held:
+            if self.restoring.exists() and not restoring:
+                raise TipoffError("A restore was cut short here.\nRun `tipoff db restore` again.")
+            remove_drafts(self.path)
             yield
 
     def store_setting(self, name: str, value: str | None) -> None:
@@ -73,17 +84,7 @@ class Folder:
 
     def _check(self) -> None:
         if self.exists:
-            try:
-                version = int(json.loads(self._marker.read_text())["format_version"])
-            except (ValueError, LookupError, TypeError):
-                raise TipoffError(
-                    f"{self._marker} is damaged.\nRestore it from a backup."
-                ) from None
-            if version > FORMAT_VERSION:
-                raise TipoffError(
-                    f"The workspace {self.path} has format version {version}, and this tipoff "
-                    f"reads up to {FORMAT_VERSION}.\nUpgrade tipoff to open it."
-                )
+            check_format(self._marker.read_bytes(), self.path)
         elif self.path.is_file() or {file.name for file in self.path.glob("[!.]*")} - HARMLESS:
             raise InputError(
                 f"{self.path} holds other files, and is not a tipoff workspace.\n"
@@ -91,23 +92,16 @@ class Folder:
             )
 
 
-@contextmanager
-def whole_file(file: Path) -> Iterator[Path]:
-    """Write to the path given; `file` then changes all at once, or not at all."""
-    file.parent.mkdir(parents=True, exist_ok=True)
-    draft = file.with_name(f".{file.name}.{uuid.uuid4().hex[:8]}")
+def check_format(marker: bytes, place: Path) -> None:
     try:
-        yield draft
-        with draft.open("r+b") as written:
-            os.fsync(written.fileno())
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write_whole(file: Path, text: str) -> None:
-    with whole_file(file) as draft:
-        draft.write_text(text, encoding="utf-8")
+        version = int(json.loads(marker)["format_version"])
+    except (ValueError, LookupError, TypeError):
+        raise TipoffError(f"{FORMAT_FILE} in {place} is damaged.\nRestore a backup.") from None
+    if version > FORMAT_VERSION:
+        raise TipoffError(
+            f"{place} has format version {version}, and this tipoff reads up to "
+            f"{FORMAT_VERSION}.\nUpgrade tipoff to open it."
+        )
 
 
 def output_folder(out: str | os.PathLike[str] | None) -> Path | None:

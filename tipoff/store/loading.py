@@ -15,6 +15,7 @@ from tipoff.store.database import Database
 from tipoff.store.folder import Folder
 from tipoff.store.logs import SCHEMAS, Logs, user_ids
 from tipoff.store.news import news
+from tipoff.store.privacy import Privacy
 from tipoff.store.sync import bulk_import, sync
 
 log = logging.getLogger(__name__)
@@ -46,12 +47,13 @@ class Plan:
 def plan_load(folder: Folder, source: Source, settings: Settings, replace: bool) -> Plan:
     """Everything that can go wrong with the data does so here, with nothing written."""
     logs = Logs(folder.logs)
+    privacy = Privacy(folder.privacy, settings.id_key)
     # Until the ids are read, it is open whether the stored column types still bind.
     binding = {} if replace or logs.manifest.demo else logs.profile_types()
-    export = read_export(source, settings.timezone, binding)
-    ends_demo = logs.manifest.demo and not _shares_users(export, logs)
+    export = privacy.admit(read_export(source, settings.timezone, binding))
+    ends_demo = logs.manifest.demo and bool(export) and not _shares_users(export, logs)
     if logs.manifest.demo and not (ends_demo or replace):
-        export = read_export(source, settings.timezone, logs.profile_types())
+        export = privacy.admit(read_export(source, settings.timezone, logs.profile_types()))
     replaces = tuple(export) if replace else ()
     stored = {
         table: columns.to_frame() if ends_demo or table in replaces else logs.read(table)
@@ -72,6 +74,8 @@ def load(folder: Folder, database: Database, plan: Plan, settings: Settings, dem
         _settle_unlisted(
             folder, plan.export["labels"], None if plan.ends_demo else settings.unlisted
         )
+    if not demo:
+        Privacy(folder.privacy, settings.id_key).settle()
     logs = Logs(folder.logs)
     if plan.replaces or any(len(rows) for rows in plan.new.values()):
         logs.append(plan.new, plan.replaces, demo)
@@ -99,14 +103,18 @@ def _remove_demo(folder: Folder, database: Database) -> None:
     schema.clear(database.graph)
     folder.store_setting("unlisted", None)
     folder.evaluation.unlink(missing_ok=True)
-    for stored in (folder.scores, folder.models, folder.snapshots, folder.logs):
+    for stored in (folder.scores, folder.models, folder.labels, folder.features, folder.logs):
         shutil.rmtree(stored, ignore_errors=True)
 
 
+def unlisted_by(labels: pl.DataFrame) -> str:
+    return "unknown" if (labels["label"] == "normal").any() else "normal"
+
+
 def _settle_unlisted(folder: Folder, labels: pl.DataFrame, unlisted: str | None) -> None:
-    lists_normal = (labels["label"] == "normal").any()
+    lists_normal = unlisted_by(labels) == "unknown"
     if unlisted is None and len(labels):
-        unlisted = "unknown" if lists_normal else "normal"
+        unlisted = unlisted_by(labels)
         folder.store_setting("unlisted", unlisted)
         log.warning(
             f"The labels list {'both classes' if lists_normal else 'only fraud'}, so an account "

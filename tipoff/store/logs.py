@@ -5,6 +5,7 @@ A load happens when the manifest that names its parts is written. The graph foll
 
 import uuid
 from collections.abc import Collection, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +13,7 @@ from pydantic import BaseModel, Field
 
 from tipoff.clock import TIME
 from tipoff.inputs.tables import PROFILE
-from tipoff.store.folder import whole_file, write_whole
+from tipoff.store.whole import whole_file, write_whole
 
 IDENTITY: dict[str, pl.DataType] = {"event_id": pl.String(), "occurrence": pl.Int64()}
 SCHEMAS = {
@@ -53,6 +54,7 @@ class Manifest(BaseModel):
     parts: dict[str, list[int]] = {}
     replaced: dict[str, list[int]] = {}
     """Parts that `--replace` swapped out, kept until the graph is rid of them too."""
+    last_new_rows: dict[str, datetime] = {}
     demo: bool = False
 
 
@@ -95,6 +97,7 @@ class Logs:
                 with whole_file(self._part(table, manifest.load)) as draft:
                     rows.write_parquet(draft)
                 manifest.parts.setdefault(table, []).append(manifest.load)
+                manifest.last_new_rows[table] = datetime.now(UTC)
         self._commit(manifest)
 
     def drop_replaced(self) -> None:

@@ -37,12 +37,13 @@ def stretches(events: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def events_of(contacts: pl.DataFrame) -> pl.DataFrame:
-    """The events that would make these stretches."""
-    adds = contacts.select(*PAIR, time="added_at", action=pl.lit("add"))
+def replay(logged: pl.DataFrame, present: pl.DataFrame) -> pl.DataFrame:
+    """The stretches of these events, along with what other programs wrote about the same pairs."""
+    adds = present.select(*PAIR, time="added_at", action=pl.lit("add"))
     deleted = pl.coalesce("deleted_at", "added_at")
-    deletes = contacts.filter(~pl.col("live")).select(*PAIR, time=deleted, action=pl.lit("delete"))
-    return pl.concat([adds, deletes])
+    deletes = present.filter(~pl.col("live")).select(*PAIR, time=deleted, action=pl.lit("delete"))
+    foreign = pl.concat([adds, deletes]).join(logged, on=EVENT, how="anti", nulls_equal=True)
+    return stretches(pl.concat([logged.select(EVENT), foreign]))
 
 
 def idle_events(events: pl.DataFrame) -> tuple[int, int]:

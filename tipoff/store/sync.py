@@ -9,7 +9,7 @@ from graphdb.connection import Graph
 from graphdb.embedded import EmbeddedServer
 from tipoff.clock import TIME
 from tipoff.store.logs import SCHEMAS, Logs, user_ids
-from tipoff.store.stretches import EVENT, PAIR, events_of, stretches
+from tipoff.store.stretches import PAIR, replay, stretches
 
 log = logging.getLogger(__name__)
 
@@ -21,10 +21,17 @@ def bulk_import(server: EmbeddedServer, logs: Logs) -> bool:
     return server.import_if_empty(_logged_ids(logs), stretches(logs.read("contacts")))
 
 
-def sync(graph: Graph, logs: Logs, *, imported: bool = False) -> None:
+def is_synced(graph: Graph, logs: Logs) -> bool:
     goal = schema.Position(logs.manifest.id, logs.manifest.load)
-    position = schema.position(graph)
-    if position != goal and goal.load:
+    return not goal.load or schema.position(graph) == goal
+
+
+def sync(graph: Graph, logs: Logs, *, imported: bool = False) -> None:
+    if not is_synced(graph, logs):
+        goal, position = (
+            schema.Position(logs.manifest.id, logs.manifest.load),
+            schema.position(graph),
+        )
         ours = position.workspace == goal.workspace and position.load < goal.load
         if position.workspace and not ours:
             log.warning("The graph holds data from another workspace. This one's is added to it.")
@@ -76,7 +83,6 @@ def _write_users(graph: Graph, logs: Logs, after: int) -> None:
 
 
 def _write_contacts(graph: Graph, logs: Logs, after: int) -> None:
-    """Replay each touched pair, along with what other programs wrote about it."""
     pairs = logs.read("contacts", after).select(PAIR).unique()
     if pairs.is_empty():
         return
@@ -85,9 +91,7 @@ def _write_contacts(graph: Graph, logs: Logs, after: int) -> None:
         present = contacts.read(graph).join(pairs, on=PAIR, how="semi")
     else:
         present = contacts.read_between(graph, pairs)
-    logged = logs.read("contacts").join(pairs, on=PAIR, how="semi").select(EVENT)
-    foreign = events_of(present).join(logged, on=EVENT, how="anti", nulls_equal=True)
-    wanted = stretches(pl.concat([logged, foreign]))
+    wanted = replay(logs.read("contacts").join(pairs, on=PAIR, how="semi"), present)
 
     balance = pl.concat([wanted.with_columns(n=1), present.with_columns(n=-1)])
     changed = balance.group_by(wanted.columns).agg(pl.sum("n")).filter(pl.col("n") != 0)

@@ -9,6 +9,7 @@ from tipoff.accounts.families import (
     local_social,
     mix,
     neighbors,
+    position,
     profile,
     timing,
     usage,
@@ -26,6 +27,7 @@ FAMILIES = {
         neighbors,
         communities,
         embedding,
+        position,
         known_fraud,
     )
 }

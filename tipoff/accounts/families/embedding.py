@@ -39,7 +39,8 @@ def features(cohort: Cohort) -> pl.DataFrame:
 
 def _bands(cohort: Cohort, node: Ints, time: Ints) -> np.ndarray:
     degree = cohort.history.links.degrees(node, time).sum(axis=1)
-    return np.eye(len(BANDS) + 1, dtype=np.int8)[np.searchsorted(BANDS, degree, side="right")]
+    band = np.searchsorted(BANDS, degree, side="right")
+    return np.asarray(np.eye(len(BANDS) + 1, dtype=np.int8)[band])
 
 
 def _one_hop(cohort: Cohort, direction: str) -> np.ndarray:

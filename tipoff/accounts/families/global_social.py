@@ -15,6 +15,11 @@ FAMILY = Family(
             "The reach of its requests through the graph (PageRank) is {value}",
             "number",
         ),
+        "pagerank_per_contact": Feature(
+            "PageRank for each contact",
+            "Each of its contacts adds {value} to its PageRank",
+            "number",
+        ),
         "clustering": Feature(
             "Contacts that know each other",
             "{value} of the pairs of its contacts know each other",

@@ -37,6 +37,12 @@ FAMILY = Family(
             "share",
             ("who", "trait"),
         ),
+        "excess": Feature(
+            "{trait} above that of {who}",
+            "On a logarithmic scale, its {trait} is {value} above that of {who}",
+            "number",
+            ("who", "trait"),
+        ),
         "alike": Feature(
             "Same {trait} as {who}", "{value} of {who} have its {trait}", "share", ("who", "trait")
         ),
@@ -52,6 +58,7 @@ FAMILY = Family(
             "age_at_contact": "age in days when the contact was made",
             "new_contacts": "number of contacts gained since then",
             "pagerank": "PageRank",
+            "pagerank_per_contact": "PageRank for each contact",
             "clustering": "share of contacts that know each other",
         },
     },
@@ -93,11 +100,17 @@ def _aggregates(who: str, trait: pl.Series, compare: bool) -> Iterator[pl.Expr]:
         yield value.alias(FAMILY.column("summary", who, statistic, trait.name))
     if compare:
         yield (own > theirs).mean().alias(FAMILY.column("contrast", who, trait.name))
+        yield (
+            (own.arcsinh() - theirs.arcsinh())
+            .mean()
+            .alias(FAMILY.column("excess", who, trait.name))
+        )
 
 
 def _traits(cohort: Cohort, node: pl.Series, cutoff: pl.Series) -> pl.DataFrame:
     when = cutoff.to_frame("cutoff").select(cohort.snapshots.last_before(pl.col("cutoff")))
-    measures = cohort.snapshots.look_up(node, when.to_series()).select("pagerank", "clustering")
+    measures = cohort.snapshots.look_up(node, when.to_series())
+    measures = measures.select("pagerank", "pagerank_per_contact", "clustering")
     return _plain_traits(cohort.history, node, cutoff).hstack(measures)
 
 

@@ -1,0 +1,73 @@
+"""Features once computed are kept until something at or before their cut-off changes."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cache, cached_property
+from pathlib import Path
+
+import polars as pl
+
+from tipoff.accounts.cohort import Cohort
+from tipoff.accounts.evidence import compute_features
+from tipoff.accounts.history import History
+from tipoff.accounts.timeline import Timeline
+from tipoff.store.whole import whole_file
+from tipoff.words import count
+
+log = logging.getLogger(__name__)
+
+KEY = ["user_id", "cutoff"]
+
+
+class FeatureCache:
+    def __init__(self, history: History, folder: Path, *, read_only: bool = False) -> None:
+        self._history = history
+        self._folder = folder
+        self._read_only = read_only
+
+    def features(self, cohort: Cohort, families: Collection[str]) -> pl.DataFrame:
+        file = self._folder / f"{cohort.horizon.name}.parquet"
+        recipe = self._recipe(cohort, families)
+        known = self._still_true(file, recipe)
+        wanted = cohort.accounts.select(KEY)
+        rest = cohort.accounts.join(known, on=KEY, how="anti", maintain_order="left")
+        if len(rest) or known.width == len(KEY):
+            log.info(f"Computing features of {count(len(rest), 'account')} for {cohort.horizon}")
+            fresh = rest.select(KEY).hstack(
+                compute_features(replace(cohort, accounts=rest), families).get_columns()
+            )
+            known = pl.concat([known, fresh], how="diagonal")
+        table = wanted.join(known, on=KEY, how="left", maintain_order="left")
+        if len(rest) and not self._read_only:
+            stamp = {"recipe": recipe, "timeline": self._timeline.model_dump_json()}
+            with whole_file(file) as draft:
+                table.write_parquet(draft, compression="lz4", metadata=stamp)
+        return table.drop(KEY)
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return Timeline.of(self._history)
+
+    def _still_true(self, file: Path, recipe: str) -> pl.DataFrame:
+        stamp = pl.read_parquet_metadata(file) if file.exists() else {}
+        if stamp.get("recipe") != recipe:
+            return pl.DataFrame(schema={"user_id": pl.String, "cutoff": pl.Int64})
+        changed = self._timeline.first_difference(Timeline.model_validate_json(stamp["timeline"]))
+        return pl.read_parquet(file, glob=False).filter(pl.col("cutoff") < changed)
+
+    def _recipe(self, cohort: Cohort, families: Collection[str]) -> str:
+        """What decides the features, besides the rows of data."""
+        history = self._history
+        starts = {table: span.first for table, span in history.coverage.items()}
+        columns = [history.activities, str(history.profile_columns), sorted(families)]
+        return json.dumps([_code(), pl.__version__, cohort.snapshots.grid, starts, columns])
+
+
+@cache
+def _code() -> str:
+    """So that no upgrade, and no edit of a family, is answered from before it."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()

@@ -1,0 +1,1 @@
+"""Running unattended: retraining, health, backups and erasure."""

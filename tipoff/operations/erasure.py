@@ -1,0 +1,38 @@
+"""Erasing one user from everything that tipoff keeps."""
+
+import logging
+import shutil
+
+import polars as pl
+
+from graphdb import users
+from graphdb.connection import Graph
+from tipoff.errors import InputError
+from tipoff.inputs.tables import ID_COLUMNS
+from tipoff.store.folder import Folder
+from tipoff.store.logs import Logs
+from tipoff.store.privacy import Privacy, without_users
+from tipoff.store.sync import sync
+from tipoff.store.whole import whole_file
+
+log = logging.getLogger(__name__)
+
+
+def forget(folder: Folder, graph: Graph, privacy: Privacy, user_id: str) -> None:
+    """The note to keep the user out comes first, so that a second try finishes the job."""
+    stored_id = privacy.stored_id(user_id)
+    sync(graph, Logs(folder.logs))
+    if not users.exists(graph, stored_id) and not privacy.is_forgotten(stored_id):
+        raise InputError(f'There is no user "{user_id}".\nCheck the id: 007 and 7 differ.')
+    log.info("Erasing the user")
+    privacy.forget(stored_id)
+    for cache in (folder.features, folder.snapshots):
+        shutil.rmtree(cache, ignore_errors=True)
+    for kept in (folder.logs, folder.labels, folder.models, folder.scores):
+        for file in kept.rglob("*.parquet"):
+            if pl.read_parquet_schema(file).keys() & set(ID_COLUMNS):
+                rows = pl.read_parquet(file, glob=False)
+                if len(rest := without_users(rows, [stored_id])) < len(rows):
+                    with whole_file(file) as draft:
+                        rest.write_parquet(draft)
+    users.erase(graph, stored_id)

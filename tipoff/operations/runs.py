@@ -1,0 +1,71 @@
+"""A record of the commands that changed the workspace, and how each ended."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, TypeAdapter
+
+from tipoff.errors import TipoffError
+from tipoff.store.whole import write_whole
+
+KEPT = 100
+
+
+class Run(BaseModel):
+    command: str
+    started_at: datetime
+    ended_at: datetime | None = None
+    outcome: Literal["running", "finished", "failed", "interrupted"] = "running"
+    note: str = ""
+
+
+RUNS = TypeAdapter(list[Run])
+
+
+class RunLog:
+    def __init__(self, folder: Path) -> None:
+        self._file = folder / "runs.json"
+        # Not the writer's lock: looking at that one could turn a starting job away.
+        self._running = folder / "running.lock"
+
+    def read(self) -> list[Run]:
+        """Newest first. A run that was killed could not say so; its lock, now free, does."""
+        if not self._file.exists():
+            return []
+        with suppress(Timeout), FileLock(self._running, timeout=0):
+            return self._ended()
+        return RUNS.validate_json(self._file.read_bytes())
+
+    @contextmanager
+    def recording(self, command: str) -> Iterator[Run]:
+        run = Run(command=command, started_at=datetime.now(UTC))
+        with FileLock(self._running):
+            runs = [run, *self._ended()][:KEPT]
+            self._write(runs)
+            try:
+                yield run
+                run.outcome = "finished"
+            except Exception as error:
+                # An input error may quote a user's id, which must not outlive `forget`.
+                cause = str(error).partition("\n")[0].partition('"')[0]
+                known = isinstance(error, TipoffError | OSError)
+                run.outcome, run.note = "failed", cause if known else type(error).__name__
+                raise
+            finally:
+                run.ended_at = datetime.now(UTC)
+                with suppress(OSError):  # on a full disk, it will read as interrupted
+                    self._write(runs)
+
+    def _ended(self) -> list[Run]:
+        runs = RUNS.validate_json(self._file.read_bytes()) if self._file.exists() else []
+        for run in runs:
+            if run.outcome == "running":
+                run.outcome = "interrupted"
+        return runs
+
+    def _write(self, runs: list[Run]) -> None:
+        write_whole(self._file, RUNS.dump_json(runs, indent=1).decode())

@@ -1,0 +1,64 @@
+"""What the graph and the logs hold, and what they would hold after a load."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from graphdb import contacts, users
+from graphdb.connection import Graph
+from tipoff.clock import TIME
+from tipoff.inputs import Tables
+from tipoff.inputs.tables import PROFILE
+from tipoff.store.logs import Logs, user_ids
+from tipoff.store.stretches import PAIR, replay
+
+USER_PROPERTIES = {
+    "stub": pl.Boolean,
+    "created_at": TIME,
+    "label": pl.String,
+    "fraud_type": pl.String,
+    "labeled_at": TIME,
+    "verdict": pl.String,
+}
+
+
+@dataclass(frozen=True)
+class Contents:
+    users: pl.DataFrame
+    contacts: pl.DataFrame
+    activity: pl.DataFrame
+    user_versions: pl.DataFrame
+
+
+def read_contents(graph: Graph, logs: Logs) -> Contents:
+    nodes = users.read(graph, USER_PROPERTIES | logs.profile_types())
+    # A node that another program made just to end a contact is a stub too.
+    stub = pl.col("stub").fill_null(pl.col("created_at").is_null() & logs.has("users"))
+    return Contents(
+        nodes.with_columns(stub), contacts.read(graph), logs.read("activity"), logs.read("users")
+    )
+
+
+def after_load(now: Contents, logs: Logs, new: Tables) -> Contents:
+    """For a dry run: what `sync` would do with these new rows, done in memory."""
+    activity, versions = (
+        pl.concat([rows, new.get(table, rows.clear())], how="diagonal")
+        for table, rows in (("activity", now.activity), ("users", now.user_versions))
+    )
+    arrivals = user_ids(new.values()).to_frame().join(now.users, on="user_id", how="anti")
+    columns = versions.select(name for name in versions.columns if name.startswith(PROFILE)).clear()
+    nodes = pl.concat([now.users, arrivals, columns], how="diagonal")
+    if "users" in new:
+        nodes = nodes.update(new["users"], on="user_id", include_nulls=True)
+    if "labels" in new:
+        undecided = new["labels"].join(nodes.drop_nulls("verdict"), on="user_id", how="anti")
+        nodes = nodes.update(undecided, on="user_id", include_nulls=True)
+    listed = pl.col("user_id").is_in(user_ids([activity, versions]).implode())
+    nodes = nodes.with_columns(stub=~listed & pl.col("created_at").is_null() & (len(versions) > 0))
+
+    links = now.contacts
+    if "contacts" in new:
+        events = pl.concat([logs.read("contacts"), new["contacts"]])
+        touched = (rows.join(new["contacts"], on=PAIR, how="semi") for rows in (events, links))
+        links = pl.concat([links.join(new["contacts"], on=PAIR, how="anti"), replay(*touched)])
+    return Contents(nodes, links, activity, versions)
