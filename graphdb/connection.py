@@ -90,8 +90,11 @@ def from_micros(value: str) -> str:
 def to_micros(value: str) -> str:
     """Cypher for the microseconds of a time, or null. Other programs also write dates and text."""
     return (
-        f"[t IN [CASE WHEN {value} IS :: DATE NOT NULL THEN datetime({{date: {value}}}) "
-        f"ELSE datetime({value}) END] | t.epochSeconds * 1000000 + t.microsecond][0]"
+        f"CASE WHEN {value} IS NULL THEN null "
+        f"WHEN {value} IS :: ZONED DATETIME "
+        f"THEN {value}.epochSeconds * 1000000 + {value}.microsecond "
+        f"WHEN {value} IS :: DATE THEN datetime({{date: {value}}}).epochSeconds * 1000000 "
+        f"ELSE datetime({value}).epochSeconds * 1000000 + datetime({value}).microsecond END"
     )
 
 

@@ -16,21 +16,18 @@ SCHEMA = pl.Schema(
 _ENDS = "MATCH (s:User {id: $source[i]}) MATCH (t:User {id: $target[i]})"
 _NO_TIME = -(2**62)  # collect() drops nulls
 _COLUMNS = f"""
-    RETURN collect(toString(s.id)) AS source, collect(toString(t.id)) AS target,
-           collect(CASE WHEN c.added_at IS NULL THEN {_NO_TIME}
-                   ELSE {to_micros("c.added_at")} END) AS added_at,
-           collect(CASE WHEN c.deleted_at IS NULL THEN {_NO_TIME}
-                   ELSE {to_micros("c.deleted_at")} END) AS deleted_at,
-           collect(c:CONTACT) AS live
+    WITH s.id AS source, t.id AS target, c.added_at AS added, c.deleted_at AS deleted,
+         c:CONTACT AS live
+    WHERE source IS NOT NULL AND target IS NOT NULL
+    RETURN collect(toString(source)) AS source, collect(toString(target)) AS target,
+           collect(coalesce({to_micros("added")}, {_NO_TIME})) AS added_at,
+           collect(coalesce({to_micros("deleted")}, {_NO_TIME})) AS deleted_at,
+           collect(live) AS live
 """
 
 
 def read(graph: Graph) -> pl.DataFrame:
-    return _read(
-        graph,
-        "MATCH (s:User)-[c:CONTACT|FORMER_CONTACT]->(t:User) "
-        "WHERE s.id IS NOT NULL AND t.id IS NOT NULL",
-    )
+    return _read(graph, "MATCH (s:User)-[c:CONTACT|FORMER_CONTACT]->(t:User)")
 
 
 def read_between(graph: Graph, pairs: pl.DataFrame) -> pl.DataFrame:

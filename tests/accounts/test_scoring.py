@@ -101,6 +101,18 @@ def test_explain_gives_reasons_for_anyone_from_the_saved_model(scored, accounts)
         fresh.explain("nobody")
 
 
+def test_scoring_again_reuses_the_reasons_and_repairs_a_changed_node(
+    scored, server, accounts, caplog
+):
+    caplog.set_level("INFO")
+    top = accounts.row(0, named=True)
+    server.run("MATCH (u:User {id: $id}) SET u.risk = 0, u.flagged = false", id=top["user_id"])
+    again = scored.score().accounts
+    assert again["reasons"].equals(accounts["reasons"])
+    assert "reasons for 0 accounts" in caplog.text
+    assert scored.query("MATCH (u:User {id: $id}) RETURN u.flagged", {"id": top["user_id"]}).item()
+
+
 def test_settings_move_the_threshold_and_the_base_rate_without_retraining(
     scored, accounts, monkeypatch
 ):

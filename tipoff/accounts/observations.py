@@ -37,8 +37,10 @@ class Observations:
     def families(self) -> tuple[str, ...]:
         """Those that the data and the settings allow. Says what was left out, and why."""
         reasons = left_out(self.history, self.settings.exclude_families)
-        for reason in dict.fromkeys(reasons.values()):
-            titles = [FAMILIES[name].title.lower() for name in reasons if reasons[name] == reason]
+        # Times rule the map out, but they are nothing that the user should mend.
+        news = {name: why for name, why in reasons.items() if name != position.FAMILY.name}
+        for reason in dict.fromkeys(news.values()):
+            titles = [FAMILIES[name].title.lower() for name in news if news[name] == reason]
             log.warning(f"Evidence left out, as {reason}: {listing(titles)}.")
         if reasons.keys() == FAMILIES.keys():
             raise InputError(

@@ -102,7 +102,9 @@ def _observations(
 
 
 def score_and_publish(seen: Observations, model: Model, graph: Graph, store: ScoreStore) -> Scored:
-    scoring, last = score(seen, model), store.latest()
+    last = store.latest()
+    same_model = last is not None and last.model_version == model.info.version
+    scoring = score(seen, model, store.accounts(last) if last and same_model else None)
     scores = publishing.score_properties(seen, scoring, model.info.version)
     published = Published(publishing.graph_properties(seen), scores)
     publishing.publish(graph, published, store.begin())

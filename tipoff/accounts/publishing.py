@@ -38,7 +38,7 @@ def score_properties(seen: Observations, scoring: Scoring, version: int) -> pl.D
     judged_at = pl.when(pl.col("cutoff") != END).then("cutoff").cast(TIME)
     scores = scoring.accounts.with_columns(judged_at=judged_at, model_version=version)
     learned = pl.concat((_learned(rows) for rows in scoring.features.values()), how="diagonal")
-    scores = scores.drop("node", "cutoff", "labeled").join(learned, on="user_id")
+    scores = scores.drop("node", "cutoff", "labeled", "inputs").join(learned, on="user_id")
     return scores.join(_monthly_series(seen), on="user_id", how="left")
 
 

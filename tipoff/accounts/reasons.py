@@ -1,6 +1,7 @@
 """From a feature's contribution to a sentence that an investigator could put in a report."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,8 +17,8 @@ from tipoff.inputs.tables import PROFILE
 from tipoff.words import count
 
 REASONS = 3
-SLIGHT = 0.2
-"""A weight below this share of the strongest is no reason."""
+SLIGHT = 0.1
+"""A topic below this share of the strongest is no reason."""
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,27 @@ class Wording:
     usual: Ranges
 
     def top_reasons(self, weights: Mapping[str, float], values: Mapping[str, Any]) -> list[str]:
-        """The strongest few for fraud, each on another topic.
+        """One sentence for each of the few topics that speak most for fraud.
 
-        Of those with real weight, the ones that a reader can see to be unusual come first.
+        Related features share their weight, so topics are ranked by their sum. Each speaks through
+        its strongest feature that a reader can see to be unusual, and topics with one come first.
         """
-        raising = [(column, weight) for column, weight in _ranked(weights) if weight > 0]
-        weighty = [column for column, weight in raising if weight >= raising[0][1] * SLIGHT]
-        best: dict[str, str] = {}
-        for column in sorted(
-            weighty, key=lambda column: not self._stands_out(column, values.get(column))
-        ):
-            best.setdefault(_topic(column), column)
-        return [self.sentence(column, values.get(column)) for column in best.values()][:REASONS]
+        totals: dict[str, float] = defaultdict(float)
+        raising: dict[str, list[str]] = defaultdict(list)
+        for column, weight in _ranked(weights):
+            totals[_topic(column)] += weight
+            if weight > 0:
+                raising[_topic(column)].append(column)
+
+        def ordinary(column: str) -> bool:
+            return not self._stands_out(column, values.get(column))
+
+        topics = sorted(raising, key=lambda topic: -totals[topic])
+        weighty = (
+            t for t in topics if t == topics[0] or totals[t] > SLIGHT * abs(totals[topics[0]])
+        )
+        speakers = sorted((min(raising[t][:3], key=ordinary) for t in weighty), key=ordinary)
+        return [self.sentence(column, values.get(column)) for column in speakers[:REASONS]]
 
     def reasons(self, weights: Mapping[str, float], values: Mapping[str, Any]) -> list[Reason]:
         """All that moved the score, from the strongest for fraud to the strongest against."""

@@ -93,6 +93,9 @@ class ScoreStore:
         for old in sorted(self._folder.glob("[0-9]*"))[:-2]:
             shutil.rmtree(old, ignore_errors=True)
 
+    def accounts(self, info: ScoringInfo) -> pl.DataFrame:
+        return pl.read_parquet(self._path(info) / "accounts.parquet", glob=False)
+
     def account(self, info: ScoringInfo, user_id: str) -> pl.DataFrame:
         return _row(self._path(info) / "accounts.parquet", user_id)
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from tipoff.accounts.calibration import at_base_rate
+from tipoff.accounts.case_reasons import case_reasons
 from tipoff.accounts.drift import Drift, measure_drift
 from tipoff.accounts.evidence import Evidence
 from tipoff.accounts.examples import with_labels
@@ -16,7 +17,6 @@ from tipoff.accounts.inputs import Inputs, Learned
 from tipoff.accounts.model import Model
 from tipoff.accounts.observations import Observations
 from tipoff.accounts.outages import Outage, no_riskier_than_before
-from tipoff.accounts.reasons import Wording
 from tipoff.accounts.threshold import HeldOut, Threshold, choose_threshold
 from tipoff.clock import micros
 from tipoff.errors import InputError
@@ -32,7 +32,7 @@ ABOUT = ("node", "user_id", "cutoff", "reached", "labeled", "view", "risk", "lik
 @dataclass(frozen=True)
 class Scoring:
     accounts: pl.DataFrame
-    """Highest risk first: the columns of accounts.csv, with `node` and `cutoff`."""
+    """Highest risk first: the columns of accounts.csv, with `node`, `cutoff` and `inputs`."""
     features: dict[Horizon, pl.DataFrame]
     """`user_id`, `view`, and what the model saw, under each account's longest horizon."""
     threshold: Threshold
@@ -40,7 +40,8 @@ class Scoring:
     drift: Drift | None
 
 
-def score(seen: Observations, model: Model) -> Scoring:
+def score(seen: Observations, model: Model, earlier: pl.DataFrame | None = None) -> Scoring:
+    """`earlier` are the accounts of this model's last scoring, whose reasons may still hold."""
     judged = _judge_all(seen, model)
     outages = new_outages(seen, model)
     if outages:
@@ -59,7 +60,7 @@ def score(seen: Observations, model: Model) -> Scoring:
         .sort("user_id")
         for horizon, rows in judged.items()
     }
-    reasons = _reasons(model, features, accounts.filter("flagged"))
+    reasons = case_reasons(model, features, accounts.filter("flagged"), earlier)
     accounts = accounts.join(reasons, on="user_id", how="left")
     ranked = accounts.sort("risk", "user_id", descending=[True, False])
     return Scoring(ranked, features, threshold, outages, _drift(seen, model, judged))
@@ -176,32 +177,6 @@ def _latest(judged: dict[Horizon, pl.DataFrame], model: Model) -> pl.DataFrame:
 
 def _of(accounts: pl.DataFrame, horizon: Horizon) -> pl.DataFrame:
     return accounts.filter(pl.col("horizon_days").eq_missing(horizon.days))
-
-
-def _reasons(
-    model: Model, features: dict[Horizon, pl.DataFrame], flagged: pl.DataFrame
-) -> pl.DataFrame:
-    log.info(f"Finding the reasons for {count(len(flagged), 'flagged account')}")
-    groups = [
-        (horizon, rows)
-        for horizon, table in features.items()
-        for rows in table.join(flagged, on="user_id", how="semi").partition_by("view")
-    ]
-
-    def reasons_of(group: tuple[Horizon, pl.DataFrame]) -> list[tuple[str, list[str]]]:
-        horizon, rows = group
-        judge = model.judges[horizon]
-        wording = Wording(horizon, judge.usual)
-        weights = judge.contributions(rows, rows[0, "view"]).iter_rows(named=True)
-        pairs = zip(weights, rows.iter_rows(named=True), strict=True)
-        return [
-            (values["user_id"], wording.top_reasons(weight, values)) for weight, values in pairs
-        ]
-
-    reasons = [reason for group in side_by_side(reasons_of, groups) for reason in group]
-    return pl.DataFrame(
-        reasons, {"user_id": pl.String, "reasons": pl.List(pl.String)}, orient="row"
-    )
 
 
 def _note_unscored(seen: Observations, accounts: pl.DataFrame) -> None:
