@@ -119,6 +119,7 @@ class Workspace:
         """Load, let a challenger take over if it is shown to be no worse, and score."""
         jobs, folder = self._jobs, output_folder(out)
         if dry_run:
+            jobs.models.version_in_use()  # without a model, there is nothing to foresee
             with self._folder.writing(), self._database.watching():
                 return jobs.rehearse(tables, accept_labels)
         with jobs.running("retrain") as run:

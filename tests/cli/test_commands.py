@@ -48,6 +48,12 @@ def test_from_simulated_tables_to_an_explained_case(tipoff, graph, tmp_path, mon
     )
     assert json.loads(answer.stdout) == [{"risk": top["risk"], "year": 2025}]
 
+    assert json.loads(tipoff("retrain", "data", "--json").stdout)["decision"] == "kept"
+    assert "Model 1 (in use)" in tipoff("models").stdout
+    assert tipoff("status").stdout.startswith("All is well.")
+    monkeypatch.setenv("TIPOFF_STALE_DAYS", "1e-9")
+    assert not json.loads(tipoff("status", "--json", code=1).stdout)["healthy"]
+
 
 def test_bad_input_exits_with_2_and_check_leaves_no_trace(tipoff, tmp_path):
     (tmp_path / "labels.csv").write_text("user_id,label\na,\x1b[31mcrook\n")

@@ -139,6 +139,18 @@ def test_the_model_page_shows_the_version_and_the_evaluation(visit, small):
     assert len(app.get("vega_lite_chart")) == len(small.last_evaluation().charts())
 
 
+def test_half_written_scores_are_marked_and_the_model_page_shows_the_jobs_health(visit, small):
+    assert "has not finished" not in visit(small, "queue").words
+    (marker := small.path / "scores" / "unfinished").touch()
+    try:
+        assert "has not finished" in visit(small, "queue").words
+        page = visit(small, "model")
+    finally:
+        marker.unlink()
+    assert "half written" in page.words
+    assert page.dataframe[1].value["Outcome"].tolist()[-1] == "finished"
+
+
 def test_the_console_runs_saved_queries_and_refuses_writes(visit, small, top):
     app = visit(small, "cypher")
     assert "(:User)-[:CONTACT]->(:User)" in [code.value for code in app.code]

@@ -89,3 +89,17 @@ def test_status_follows_runs_freshness_and_verdicts(workspace, monkeypatch):
     failed, unscored, starved = workspace.status().warnings
     assert failed.startswith("The last job, load, failed: labels, row 1")
     assert ("Check the schedule" in unscored, "Check the export" in starved) == (True, True)
+
+
+def test_the_first_labels_take_over_from_a_rank(workspace):
+    people = pl.DataFrame({"user_id": range(200), "size": range(200)})
+    workspace.retrain({"users": people})
+    labels = people.select(
+        "user_id", label=pl.when(pl.col("size").is_between(80, 120)).then(pl.lit("fraud"))
+    )
+    done = workspace.retrain({"labels": labels.drop_nulls()})
+    assert (done.decision, [comparison.labels for comparison in done.comparisons]) == (
+        "promoted",
+        ["new"],
+    )
+    assert [model.score_kind for model in workspace.models()] == ["rank", "probability"]

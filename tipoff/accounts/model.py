@@ -37,7 +37,7 @@ class ModelInfo(BaseModel, frozen=True):
     settings: dict[str, object]
     libraries: dict[str, str]
     outages: list[str]
-    """The feeds and columns that it learned to do without."""
+    """Those that were under way in training, and so are its normal."""
     in_use: bool = False
     """Set where versions are listed."""
 

@@ -73,7 +73,7 @@ def risks_by_horizon(seen: Observations, model: Model) -> pl.DataFrame:
 
 
 def new_outages(seen: Observations, model: Model) -> list[Outage]:
-    return [outage for outage in seen.outages if outage.what not in model.info.outages]
+    return [outage for outage in seen.outages if str(outage) not in model.info.outages]
 
 
 def held_out(examples: pl.DataFrame, base_rate: float | None) -> HeldOut | None:

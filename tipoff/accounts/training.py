@@ -122,7 +122,7 @@ def _info(seen: Observations, kind: str, horizons: list[HorizonSummary], gnn: bo
     return ModelInfo(
         trained_at=datetime.now(UTC),
         data_from=moment(int(seen.history.users["start"].to_numpy().min())),
-        outages=[outage.what for outage in seen.outages],
+        outages=[str(outage) for outage in seen.outages],
         as_of=moment(seen.history.now),
         score_kind=kind,
         horizons=horizons,

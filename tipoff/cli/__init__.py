@@ -1,5 +1,6 @@
 """The `tipoff` command. Results go to standard output; progress and errors to standard error."""
 
+import io
 import signal
 import sys
 
@@ -17,6 +18,8 @@ app.add_typer(database.commands, name="db")
 def main() -> None:
     # As an exception, a termination still lets go of the database on its way out.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, the locale may be plain ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="tipoff")
     except (TipoffError, OSError) as error:

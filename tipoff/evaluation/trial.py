@@ -71,9 +71,7 @@ class Trial:
 
     def paper_recipe(self) -> pl.DataFrame:
         train, test = self._features
-        encoding = Encoding.fit(
-            train.select(c for c in train.columns if c.startswith(PAPER_FEATURES))
-        )
+        encoding = Encoding.fit(train.select(c for c in train.columns if _in_paper(c)))
         forest = RandomForestClassifier(300, n_jobs=-1, random_state=self._settings.seed)
         forest.fit(encoding.matrix(train), self.train.fraud)
         return self._held_out(forest.predict_proba(encoding.matrix(test))[:, 1].round(9))
@@ -91,7 +89,7 @@ class Trial:
 
     @property
     def has_paper_features(self) -> bool:
-        return any(column.startswith(PAPER_FEATURES) for column in self._features[0].columns)
+        return any(_in_paper(column) for column in self._features[0].columns)
 
     @property
     def can_rank(self) -> bool:
@@ -118,3 +116,7 @@ class Trial:
 
     def _held_out(self, risk: np.ndarray) -> pl.DataFrame:
         return self.test.table.with_columns(risk=risk)
+
+
+def _in_paper(column: str) -> bool:
+    return column.partition(":")[0] in PAPER_FEATURES
