@@ -63,6 +63,21 @@ class Cohort:
     def second_hops(self) -> dict[tuple[str, str], "SecondHop"]:
         return {path: self._second_hop(*path) for path in PATHS}
 
+    def onward_links(self, direction: str) -> pl.DataFrame:
+        """The neighbors' own contacts, with `link`. For a few accounts, they are few."""
+        links = self.history.links
+        near = np.zeros(links.size, bool)
+        for hops in self.hops.values():
+            near[hops["other"].to_numpy()] = True
+        onward = links.seen_from(direction).with_row_index("link")
+        return onward.filter(near[onward["node"].to_numpy()])
+
+    def by_link(self, links: pl.DataFrame, values: np.ndarray) -> np.ndarray:
+        """The values of these links, with a row of zeros for every other contact."""
+        spread = np.zeros((len(self.history.links.contacts), values.shape[1]), values.dtype)
+        spread[links["link"].to_numpy()] = values
+        return spread
+
     @cached_property
     def _clocks(self) -> pl.DataFrame:
         return self.accounts.select("node", "start", "cutoff", row=pl.int_range(pl.len()))

@@ -1,6 +1,7 @@
 """The account job from end to end: from the graph to a model, and from a model to the graph."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import partial
@@ -104,8 +105,11 @@ def _observations(
 def score_and_publish(seen: Observations, model: Model, graph: Graph, store: ScoreStore) -> Scored:
     last = store.latest()
     same_model = last is not None and last.model_version == model.info.version
-    scoring = score(seen, model, store.accounts(last) if last and same_model else None)
-    scores = publishing.score_properties(seen, scoring, model.info.version)
+    with ThreadPoolExecutor(1) as aside:
+        if seen.history.timed:  # GDS measures today's graph while Python works on the features
+            aside.submit(seen.snapshots.prepare, [publishing.today(seen.history)])
+        scoring = score(seen, model, store.accounts(last) if last and same_model else None)
+        scores = publishing.score_properties(seen, scoring, model.info.version)
     published = Published(publishing.graph_properties(seen), scores)
     publishing.publish(graph, published, store.begin())
     info = ScoringInfo(

@@ -8,6 +8,7 @@ from graphdb import users
 from graphdb.connection import Graph
 from tipoff.accounts.cohort import Cohort
 from tipoff.accounts.families import local_social, usage
+from tipoff.accounts.history import History
 from tipoff.accounts.horizons import Horizon
 from tipoff.accounts.observations import Observations
 from tipoff.accounts.scores import Published
@@ -20,12 +21,16 @@ NOT_COVERED = -1  # a list property cannot hold null
 MEASURES = ("pagerank", "clustering", "directed_clustering", "community")
 
 
+def today(history: History) -> int:
+    """Unless a date was asked for, it has every live contact, however recently written."""
+    return history.now if history.rewound else END
+
+
 def graph_properties(seen: Observations) -> pl.DataFrame:
-    """Today's measures, for stubs too. Today is every live contact, however recently written."""
+    """Today's measures, for stubs too."""
     history = seen.history
-    today = history.now if history.rewound else END
     everyone = Cohort(
-        history, Horizon(None), history.users.with_columns(cutoff=today), seen.snapshots
+        history, Horizon(None), history.users.with_columns(cutoff=today(history)), seen.snapshots
     )
     measures = seen.snapshots.look_up(history.users["node"], everyone.accounts["cutoff"])
     local = local_social.features(everyone)

@@ -56,7 +56,7 @@ def train(seen: Observations, *, gnn: bool = False) -> Model:
 def examples_by_horizon(seen: Observations) -> dict[Horizon, Examples]:
     """For the horizons that have enough of both classes."""
     history, settings = seen.history, seen.settings
-    if settings.unlisted == "normal" and history.timed:
+    if settings.unlisted == "normal" and history.timed and settings.label_delay_days is None:
         log.warning(
             f"Only accounts at least {label_delay(history, settings) / DAY:.0f} days old are "
             "trained on, since labels take time to come (the setting label_delay_days)."

@@ -55,6 +55,8 @@ def _one_hop(cohort: Cohort, direction: str) -> np.ndarray:
 
 def _two_hops(cohort: Cohort, first: str) -> np.ndarray:
     """Among those that share a contact with the account, each as it was when it made it."""
-    links, second = cohort.history.links, OPPOSITE[first]
-    bands = _bands(cohort, *columns(links.seen_from(second), "other", "added"))
-    return cohort.second_hops[first, second].mean(links.ledgers[second].totals(bands), bands)
+    second = OPPOSITE[first]
+    links = cohort.onward_links(second)
+    bands = cohort.by_link(links, _bands(cohort, *columns(links, "other", "added")))
+    totals = cohort.history.links.ledgers[second].totals(bands)
+    return cohort.second_hops[first, second].mean(totals, bands)

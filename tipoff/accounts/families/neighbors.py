@@ -139,7 +139,7 @@ def _contact_traits(history: History, hops: pl.DataFrame) -> pl.DataFrame:
 def _two_hops(cohort: Cohort, second: str) -> Iterator[pl.Series]:
     """A user two hops away is seen as it was when that second contact was made."""
     history = cohort.history
-    links = history.links.seen_from(second)
+    links = cohort.onward_links(second)
     when = links["added"] if history.timed else pl.repeat(END, len(links), eager=True)
     traits = _plain_traits(history, links["other"], when).select(pl.selectors.numeric())
     hops = {f"{first}-{second}": cohort.second_hops[first, second] for first in DIRECTIONS}
@@ -147,7 +147,7 @@ def _two_hops(cohort: Cohort, second: str) -> Iterator[pl.Series]:
         yield pl.Series(FAMILY.column("reach", who), hop.sum(hop.others))
     for trait in traits:
         scaled = (trait.arcsinh() * PRECISION).round().fill_null(0).cast(pl.Int64)
-        values = np.column_stack([scaled, trait.is_not_null()])
+        values = cohort.by_link(links, np.column_stack([scaled, trait.is_not_null()]))
         totals = history.links.ledgers[second].totals(values)
         for who, hop in hops.items():
             total, present = hop.mean(totals, values).T
