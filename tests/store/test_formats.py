@@ -1,0 +1,49 @@
+"""What any released format stored still opens whole."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from tipoff import Workspace
+from tipoff.store.folder import FORMAT_VERSION
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    with tarfile.open(
+        Path(__file__).parents[1] / f"fixtures/format-{request.param}.tar.xz"
+    ) as fixture:
+        fixture.extraction_filter = getattr(tarfile, "data_filter", None)
+        fixture.extractall(tmp_path)
+    return tmp_path
+
+
+def assert_whole(workspace, stored):
+    facts = json.loads((stored / "facts.json").read_text())
+    assert (
+        dict(workspace.query("MATCH (u:User) WHERE u.risk >= 0 RETURN u.id, u.risk").rows())
+        == facts["risks"]
+    )
+    assert workspace.query("MATCH (:User)-[c]->(:User) RETURN count(c)").item() == facts["contacts"]
+    assert workspace.review.verdicts(standing=True)["user_id"].to_list() == [facts["decided"]]
+    assert len(workspace.review.verdicts()) == 2
+    assert workspace.explain(facts["decided"]).top_reasons
+    assert [(model.version, model.in_use) for model in workspace.models()] == [(1, True)]
+    assert workspace.status().model_version == 1
+    assert set(workspace.load(stored / "tables").new_rows.values()) == {0}
+    assert workspace.query("users").item() == 149  # one of the 150 was forgotten
+    rescored = dict(workspace.score().accounts.select("user_id", "risk").rows())
+    assert rescored == pytest.approx(facts["risks"], abs=0.01)
+
+
+def test_a_stored_workspace_opens_whole(stored):
+    with Workspace(stored / "workspace") as workspace:
+        assert_whole(workspace, stored)
+
+
+def test_a_stored_backup_restores_whole(stored, graph):
+    with Workspace(stored / "restored") as workspace:
+        workspace.db_restore(stored / "backup.zip")
+        assert_whole(workspace, stored)
