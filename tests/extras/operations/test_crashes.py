@@ -36,7 +36,7 @@ def start(workspace, folder, **options):
 
 def reach(job, stage):
     assert any(stage in line for line in job.stderr), f"the job ended before: {stage}"
-    time.sleep(0.1)  # into the stage, rather than at its door
+    time.sleep(0.02)  # into the stage, rather than at its door
 
 
 def half_done(path, population):

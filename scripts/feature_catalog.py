@@ -1,0 +1,32 @@
+"""Regenerate docs/features.md from the features' declarations."""
+
+from pathlib import Path
+
+from tipoff.accounts.families import CATALOG
+from tipoff.accounts.features import Family
+
+PAGE = Path(__file__).parents[1] / "docs" / "features.md"
+INTRODUCTION = """\
+# Feature catalog
+
+Every feature, by family, as `python -m scripts.feature_catalog` reads them from the code. A word in
+braces stands for several columns, such as one for each activity. A family's name in parentheses is
+what the setting `exclude_families` takes. [The method](method.md) says how they are computed.
+"""
+
+
+def section(family: Family) -> str:
+    rows = "".join(
+        f"| {feature.title} | {feature.sentence.replace('{period}', '')}. |\n"
+        for feature in family.features.values()
+    )
+    heading = f"\n## {family.title} (`{family.name}`)\n\n{family.description}\n\n"
+    return f"{heading}| feature | as a reason |\n|---|---|\n{rows}"
+
+
+def page() -> str:
+    return INTRODUCTION + "".join(map(section, CATALOG.values()))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
