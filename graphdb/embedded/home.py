@@ -29,8 +29,6 @@ FIXED_SETTINGS = {
     "dbms.security.auth_enabled": "true",
     "dbms.security.procedures.unrestricted": "gds.*",
     "db.tx_log.preallocate": "false",
-    # The importer reserves one whole log, which is 256 MiB by default.
-    "db.tx_log.rotation.size": "16m",
     "db.tx_log.rotation.retention_policy": "keep_none",
     # Stopping takes half a second instead of ten.
     "internal.dbms.bolt.netty_server_shutdown_quiet_period": "0",
