@@ -142,4 +142,6 @@ def _explained(address: Address) -> Iterator[None]:
                 f'Neo4j at {address.place} has no database "{address.database}".\n'
                 "Check NEO4J_DATABASE."
             ) from None
-        raise GraphError(f"Neo4j at {address.place} reported: {error.message}") from error
+        failed = isinstance(error, exceptions.DatabaseError)
+        remedy = "\nCheck that its disk has room, then run the command again." if failed else ""
+        raise GraphError(f"Neo4j at {address.place} reported: {error.message}{remedy}") from error

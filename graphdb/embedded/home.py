@@ -30,6 +30,9 @@ FIXED_SETTINGS = {
     "dbms.security.procedures.unrestricted": "gds.*",
     "db.tx_log.preallocate": "false",
     "db.tx_log.rotation.retention_policy": "keep_none",
+    # A full disk tears the write that it stops, which was never acknowledged. By default Neo4j
+    # then refuses to start; this way it sets the torn end of its log aside.
+    "internal.dbms.tx_log.fail_on_corrupted_log_files": "false",
     # Stopping takes half a second instead of ten.
     "internal.dbms.bolt.netty_server_shutdown_quiet_period": "0",
     # LOAD CSV cannot reach the network.
@@ -46,6 +49,11 @@ class Home:
     @property
     def has_store(self) -> bool:
         return (self.path / "data").exists()
+
+    @property
+    def torn_logs(self) -> set[Path]:
+        """The unreadable ends of transaction logs that Neo4j has set aside."""
+        return set((self.path / "data").rglob("corrupted-*.zip"))
 
     @property
     def address(self) -> Address:

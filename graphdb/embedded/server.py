@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from graphdb.connection import Address
 from graphdb.embedded import bulk, jars, process
 from graphdb.embedded.home import Home
+from graphdb.errors import GraphError
 
 log = logging.getLogger(__name__)
 
@@ -84,15 +85,27 @@ class EmbeddedServer:
         jars.fetch(jars.locked_jars(), self.home.jars, self._mirror)
 
     def _ensure_running(self) -> None:
-        running = process.find(self.home)
-        if running is None:
+        if running := process.find(self.home):
+            try:
+                process.wait_until_ready(self.home, running)
+                return
+            except GraphError:
+                # One whose database failed, as on a full disk, has been stopped: start afresh.
+                if self.is_running:
+                    raise
+        else:
             self._keep.unlink(missing_ok=True)
-            self._fetch_jars()
-            if not self.home.has_store:
-                with self.home.new_store():
-                    log.info("Creating an empty graph")
-            running = process.launch(self.home)
-        process.wait_until_ready(self.home, running)
+        self._fetch_jars()
+        if not self.home.has_store:
+            with self.home.new_store():
+                log.info("Creating an empty graph")
+        torn = self.home.torn_logs
+        process.wait_until_ready(self.home, process.launch(self.home))
+        for file in self.home.torn_logs - torn:
+            log.warning(
+                f"Neo4j set the unreadable end of its log aside in {file}. After a full disk that "
+                "is a write which had failed anyway; otherwise, check the latest verdicts."
+            )
 
     def _stop_if_unused(self) -> None:
         in_use = [file for file in self._leases.iterdir() if _is_held(file)]

@@ -57,7 +57,7 @@ class RunLog:
                 raise
             finally:
                 run.ended_at = datetime.now(UTC)
-                with suppress(OSError):  # on a full disk, it will read as interrupted
+                with suppress(TipoffError):  # on a full disk, it will read as interrupted
                     self._write(runs)
 
     def _ended(self) -> list[Run]:

@@ -148,3 +148,18 @@ def test_the_database_killed_while_loading_training_and_scoring(
             assert "No answer from Neo4j" in message
             workspace.close()
         assert_completes(workspace, folder, expected)
+
+
+def test_a_write_torn_by_a_full_disk_does_not_keep_the_database_from_starting(tmp_path, caplog):
+    with Workspace(tmp_path) as workspace:
+        workspace.load({"users": pl.DataFrame({"user_id": ["ann"]})})
+        workspace.review.decide("ann", "fraud", reason="Before the crash.", author="investigator")
+        java = process.find(workspace._database.embedded.home)
+        java.kill()
+        java.wait()
+    [log] = (tmp_path / "neo4j/data/transactions/neo4j").glob("neostore.transaction.db.*")
+    with log.open("ab") as torn:
+        torn.write(b"half a transaction" * 100)
+    with Workspace(tmp_path) as workspace:
+        assert workspace.review.verdicts()["reason"].to_list() == ["Before the crash."]
+    assert "unreadable end of its log" in caplog.text
