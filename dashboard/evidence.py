@@ -23,7 +23,7 @@ def reasons(explanation: Explanation, threshold: float) -> None:
     else:
         left = st.container()
     with left:
-        text.note("What sets it apart from an average account")
+        text.note("What moves its risk")
         charts.waterfall(explanation)
     with st.expander(f"All {words.count(len(explanation.reasons), 'reason')}"):
         rows = [(r.family, r.sentence, round(r.weight, 2)) for r in explanation.reasons]

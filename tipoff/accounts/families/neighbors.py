@@ -26,7 +26,7 @@ FAMILY = Family(
     "The contacts, age, PageRank and profile of users one and two hops away, by direction.",
     {
         "summary": Feature(
-            "{statistic} {trait} of {who}",
+            "{who}: {statistic} {trait}",
             "Among {who}, the {statistic} {trait} is {value}",
             "number",
             ("who", "statistic", "trait"),
