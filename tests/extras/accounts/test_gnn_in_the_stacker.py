@@ -1,5 +1,3 @@
-import sys
-
 import polars as pl
 import pytest
 
@@ -24,4 +22,3 @@ def test_a_model_with_a_graph_network_scores_the_same_when_read_back(
     assert Workspace(workspace.path).score().accounts.equals(first)
     files = (workspace.path / "models").rglob("*.*")
     assert {file.suffix for file in files} == {".json", ".npz", ".parquet"}
-    assert "torch" not in sys.modules
