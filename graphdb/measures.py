@@ -21,7 +21,10 @@ from graphdb.triangles import directed_clustering
 DAMPING = 0.85
 # GDS stops after 20 rounds by default, well short of convergence.
 PAGERANK = {"dampingFactor": DAMPING, "maxIterations": 500, "tolerance": 1e-7}
-LEIDEN = {"randomSeed": 0}
+# Even with a seed and one thread, GDS breaks Leiden's ties differently from run to run. Weights
+# that differ a little from pair to pair, and are the same both ways, leave it no ties.
+LEIDEN = {"randomSeed": 0, "relationshipWeightProperty": "weight"}
+TIE_BREAKING_WEIGHT = "1 + 0.0001 * sin(12.9898 * (s + t) + 78.233 * abs(s - t))"
 
 Nodes = NDArray[np.int64]
 
@@ -65,9 +68,10 @@ def project_contacts(
     name = f"tipoff-{owner}-{uuid.uuid4().hex}"
     try:
         graph.run(
-            """UNWIND $pairs AS pair
-            WITH gds.graph.project($name, pair % $size, pair / $size,
-                {relationshipType: 'REVERSED'}, {readConcurrency: 1}) AS projection
+            f"""UNWIND $pairs AS pair WITH pair / $size AS s, pair % $size AS t
+            WITH gds.graph.project($name, t, s, {{relationshipType: 'REVERSED',
+                relationshipProperties: {{weight: {TIE_BREAKING_WEIGHT}}}}},
+                {{readConcurrency: 1}}) AS projection
             RETURN projection.nodeCount""",
             name=name,
             pairs=(source * size + target).tolist(),
