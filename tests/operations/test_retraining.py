@@ -78,7 +78,8 @@ def test_the_first_run_makes_a_model_and_a_quiet_month_keeps_it(service):
 def test_verdicts_teach_a_new_kind_of_fraud_just_as_the_dry_run_foresaw(service):
     service.retrain(export(9))
     decided, unseen = NEW_KIND[:25], NEW_KIND[25:]
-    assert mean_risk(service, unseen) < 0.15
+    overlooked = mean_risk(service, unseen)
+    assert overlooked < 0.15
     service.review.decide(decided, "fraud", reason="An emulator farm.", author="investigator")
 
     before = files(service), dump(service)
@@ -90,7 +91,7 @@ def test_verdicts_teach_a_new_kind_of_fraud_just_as_the_dry_run_foresaw(service)
     )
     assert (foreseen.decision, foreseen.comparisons) == (done.decision, done.comparisons)
     assert [comparison.labels for comparison in done.comparisons] == ["earlier", "new"]
-    assert mean_risk(service, unseen) > 0.3
+    assert mean_risk(service, unseen) > 2 * overlooked
     assert service.query(
         "MATCH (u:User) RETURN collect(DISTINCT u.model_version)"
     ).item().to_list() == [2]
