@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from threading import Lock
 from typing import Any, TypeVar
 
 import neo4j
@@ -121,14 +122,16 @@ class Graph:
 
 
 class _Transaction(Graph):
-    """A graph whose statements join an open transaction."""
+    """A graph whose statements join an open transaction. Threads take turns at its one socket."""
 
     def __init__(self, graph: Graph, transaction: neo4j.ManagedTransaction) -> None:
         self.address, self.driver, self._bookmarks = graph.address, graph.driver, graph._bookmarks
         self.gds, self._transaction = graph.gds, transaction
+        self._turn = Lock()
 
     def _execute(self, work: Callable[[neo4j.ManagedTransaction], T], **options: Any) -> T:
-        return work(self._transaction)
+        with self._turn:
+            return work(self._transaction)
 
 
 class _Secondary(Graph):
