@@ -1,9 +1,12 @@
 """Running independent jobs on the machine's cores."""
 
+import ctypes
 import logging
 import os
+import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -14,7 +17,7 @@ def parallel_map(
     job: Callable[[Item], Result], items: Iterable[Item], most: int = 8
 ) -> Iterator[Result]:
     """The results in order. After a failure or Ctrl-C, jobs that have not begun never do."""
-    pool = ThreadPoolExecutor(min(most, os.cpu_count() or 1))
+    pool = ThreadPoolExecutor(_threads(most))
     try:
         yield from pool.map(job, items)
     finally:
@@ -22,10 +25,29 @@ def parallel_map(
 
 
 def with_progress(
-    log: logging.Logger, step: str, job: Callable[[Item], Result], items: Collection[Item]
+    log: logging.Logger,
+    step: str,
+    job: Callable[[Item], Result],
+    items: Collection[Item],
+    sizes: Iterable[int] | None = None,
+    most: int = 8,
 ) -> Iterator[Result]:
-    """As `parallel_map`, and says how far the step has come."""
-    log.info(step, extra={"progress": (0, len(items))})
-    for done, result in enumerate(parallel_map(job, items), start=1):
-        log.info(step, extra={"progress": (done, len(items))})
+    """As `parallel_map`, and says how far the step has come, by the items' number or `sizes`."""
+    work = [0, *accumulate([1] * len(items) if sizes is None else sizes)]
+    log.info(step, extra={"progress": (0, work[-1])})
+    for done, result in enumerate(parallel_map(job, items, most), start=1):
+        # Jobs that began together end together, so the first alone would understate the pace.
+        if done >= min(_threads(most), len(items)):
+            log.info(step, extra={"progress": (work[done], work[-1])})
+        release_memory()
         yield result
+
+
+def _threads(most: int) -> int:
+    return min(most, os.cpu_count() or 1)
+
+
+def release_memory() -> None:
+    """glibc keeps what each thread has freed, which in a large job comes to gigabytes."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

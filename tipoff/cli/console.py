@@ -77,8 +77,9 @@ class _Steps(logging.Handler):
             self._live.console.print(f"Note: {message}", style="yellow", soft_wrap=True)
             return
         done, total = getattr(record, "progress", (0, None))
-        if is_new := message != self._step:
-            self._step, self._step_began = message, now
+        is_new, self._step = message != self._step, message
+        if is_new or not done:  # what prepares a step says nothing of its pace
+            self._step_began = now
         left = time_left(now - self._step_began, done, total)
         if self._live.console.is_terminal:
             if is_new:
@@ -88,7 +89,7 @@ class _Steps(logging.Handler):
             self._live.start()
         elif is_new or (left and now - self._printed > QUIET_SECONDS):
             self._printed = now
-            share = f": {done / total:.0%}, {left}" if left and total else ""
+            share = f": {100 * done // total}%, {left}" if left and total else ""
             self._live.console.print(
                 f"[{now - self._began:4.0f} s] {message}{share}", soft_wrap=True
             )
