@@ -1,5 +1,6 @@
 """What all commands share: the workspace, and their common options."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,9 +69,18 @@ def _options(
 
 @contextmanager
 def opened(context: typer.Context, path: Path | None) -> Iterator["Workspace"]:
-    """`--workspace` may come before or after the command's name."""
-    from tipoff import Workspace
     from tipoff.cli.console import showing_progress
 
-    with showing_progress(), Workspace(path or context.obj) as workspace:
+    with showing_progress(), workspace_at(context, path) as workspace:
         yield workspace
+
+
+def workspace_at(context: typer.Context, path: Path | None) -> "Workspace":
+    """`--workspace` may come before or after the command's name."""
+    # Python's collector would go through all the libraries' objects again and again, in vain.
+    gc.disable()
+    from tipoff import Workspace
+
+    gc.freeze()
+    gc.enable()
+    return Workspace(path or context.obj)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tipoff.cli import summaries
-from tipoff.cli.app import WorkspaceOption, opened
+from tipoff.cli.app import WorkspaceOption, opened, workspace_at
 from tipoff.cli.console import printable
 from tipoff.errors import InputError
 
@@ -61,10 +61,8 @@ def dashboard(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Serve the investigation dashboard, until Ctrl-C."""
-    from tipoff import Workspace
-
     print("Starting the dashboard", file=sys.stderr)
-    with Workspace(workspace or context.obj) as tipoff:
+    with workspace_at(context, workspace) as tipoff:
         tipoff.dashboard(port=port, host=host, browser=browser and sys.stdout.isatty())
 
 

@@ -17,6 +17,7 @@ from tipoff.cli.app import (
     Tables,
     WorkspaceOption,
     opened,
+    workspace_at,
 )
 
 commands = typer.Typer()
@@ -34,11 +35,10 @@ def demo(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Simulate a population, run everything on it, and show the top cases."""
-    from tipoff import Workspace
     from tipoff.cli.console import showing_progress
 
     # The progress line ends first, and the database stays up for the dashboard.
-    with Workspace(workspace or context.obj) as tipoff:
+    with workspace_at(context, workspace) as tipoff:
         with showing_progress():
             scored = tipoff.demo(out)
         print("These accounts are simulated: the figures say nothing of accuracy on real data.\n")
