@@ -30,6 +30,7 @@ def prepare(workspace: Path, folder: Path) -> None:
     contacts = stretches(logs.read("contacts")).sort("source", "target", "added_at")
     folder.mkdir()
     (folder / "arguments").write_text("\n".join(bulk.prepare(folder, people, contacts)))
+    (folder / "rows").write_text(str(len(people) + len(contacts)))
     logs.latest("labels").write_parquet(folder / "labels.parquet")
     [scores] = (workspace / "scores").glob("[0-9]*")
     graph, model = (pl.read_parquet(scores / f"node-{n}.parquet") for n in ("measures", "scores"))
@@ -52,6 +53,7 @@ def prepare(workspace: Path, folder: Path) -> None:
 def run(folder: Path) -> None:
     server = EmbeddedServer(folder / "neo4j")
     server.home.path.mkdir()
+    server.expect_rows(int((folder / "rows").read_text()))
     announce("Importing")
     with server.home.new_store() as scratch:
         for file in list(folder.glob("*.csv")):

@@ -17,7 +17,7 @@ GIB = 2**30
 STAGES = {
     "Importing": "import",
     "Starting Neo4j": "start Neo4j",
-    "Reading the graph": "read the graph",
+    "Reading the graph|Putting the events": "read the graph",
     "Reading": "read and check the files",
     "Loading": "load over Bolt",
     "Measuring": "GDS",

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,6 +47,8 @@ class Home:
     path: Path
     jars: Path
     heap_mib: int | None = None
+    is_small: bool = False
+    """Whether the work is too brief for Java's optimizing compiler to repay its own time."""
 
     @property
     def has_store(self) -> bool:
@@ -78,12 +81,17 @@ class Home:
         return ClassArchive(self.jars, self.path)
 
     def java(self, options: list[str]) -> list[str]:
-        opened = ("java.nio", "java.io", "sun.nio.ch")
+        heap_mib, opened = self._heap_mib, ("java.nio", "java.io", "sun.nio.ch")
         return [
             str(platforms.JAVA),
-            f"-Xmx{self._heap_mib}m",
+            f"-Xmx{heap_mib}m",
             *options,
+            *(["-XX:TieredStopAtLevel=1"] if self.is_small else []),
             "-XX:+UseParallelGC",
+            # With these the heap grows only as needed, and shrinks at `process.release_memory`.
+            f"-XX:MaxNewSize={heap_mib // 6}m",
+            "-XX:MaxHeapFreeRatio=80",
+            "-XX:+UseAdaptiveSizePolicyWithSystemGC",
             *platforms.JAVA_OPTIONS,
             "-XX:+ExitOnOutOfMemoryError",
             "-Dfile.encoding=UTF-8",
@@ -101,17 +109,20 @@ class Home:
             scratch = Path(name)
             self._write_settings(scratch)
             password = secrets.token_hex(24)
-            self.admin(scratch, "dbms", "set-initial-password", password)
-            yield scratch
+            with ThreadPoolExecutor(1) as aside:
+                done = aside.submit(self.admin, scratch, "dbms", "set-initial-password", password)
+                yield scratch
+                done.result()
             (self.path / "password").touch(mode=0o600)
             (self.path / "password").write_text(password)
             (scratch / "data").rename(self.path / "data")
 
     def admin(self, home: Path, *arguments: str) -> None:
         """Run Neo4j's admin tool. Its arguments go by file, where `ps` does not show them."""
-        (home / "arguments").write_text("\n".join(["org.neo4j.cli.AdminTool", *arguments]))
+        file = home / f"{arguments[0]}-arguments"
+        file.write_text("\n".join(["org.neo4j.cli.AdminTool", *arguments]))
         result = subprocess.run(
-            [*self.java(self.class_archive.options()), "@arguments"],
+            [*self.java(self.class_archive.options()), f"@{file.name}"],
             cwd=home,
             env={
                 **platforms.environment(),
@@ -129,9 +140,10 @@ class Home:
 
     @property
     def _heap_mib(self) -> int:
-        """Java takes all the heap that it may, so it gets what GDS needs for this store."""
+        """What GDS needs for the store's ties."""
         usual = min(max(_machine_mib() // 4, 1024), 3 * 1024)
-        for_store = min(5 * _store_mib(self.path) // 2, _machine_mib() // 2, 31 * 1024)
+        relationships = _store_mib(self.path, "neostore.relationshipstore.db")
+        for_store = min(8 * relationships, _machine_mib() // 2, 31 * 1024)
         return self.heap_mib or max(usual, for_store)
 
     def _link_plugins(self) -> None:
@@ -146,7 +158,7 @@ class Home:
             shutil.copytree(self.jars / "plugins", plugins)
 
     def _write_settings(self, home: Path) -> None:
-        page_cache = min(max(5 * _store_mib(home) // 4, 512), _machine_mib() // 6)
+        page_cache = min(max(_store_mib(home) // 2, 512), _machine_mib() // 6)
         settings = {
             **FIXED_SETTINGS,
             "server.bolt.listen_address": f"127.0.0.1:{_free_port()}",
@@ -158,8 +170,8 @@ class Home:
         (home / "conf" / "neo4j.conf").write_text(lines, encoding="utf-8")
 
 
-def _store_mib(home: Path) -> int:
-    return sum(file.stat().st_size for file in (home / "data" / "databases").rglob("*")) // MIB
+def _store_mib(home: Path, files: str = "*") -> int:
+    return sum(file.stat().st_size for file in (home / "data" / "databases").rglob(files)) // MIB
 
 
 def _machine_mib() -> int:

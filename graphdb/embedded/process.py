@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 START_SECONDS = 600  # recovery of a large store after a crash takes minutes
 STOP_SECONDS = 300
+WORTH_RELEASING = 2 * 2**30
 LOGS = ("console.log", "neo4j.log")
 
 
@@ -73,6 +74,20 @@ def stop(process: psutil.Process) -> bool:
                 process.kill()
             time.sleep(0.05)
     return time.monotonic() <= deadline
+
+
+def release_memory(process: psutil.Process) -> None:
+    """An idle Java never collects its garbage, and so keeps all the heap that GDS once took."""
+    command = [
+        str(platforms.JAVA),
+        "-m",
+        "jdk.jcmd/sun.tools.jcmd.JCmd",
+        str(process.pid),
+        "GC.run",
+    ]
+    with suppress(psutil.Error, OSError, subprocess.TimeoutExpired):
+        if process.memory_info().rss > WORTH_RELEASING:
+            subprocess.run(command, env=platforms.environment(), capture_output=True, timeout=60)
 
 
 def _is_alive(process: psutil.Process) -> bool:

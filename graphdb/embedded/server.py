@@ -8,6 +8,7 @@ import logging
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -19,6 +20,8 @@ from graphdb.embedded.home import Home
 from graphdb.errors import GraphError
 
 log = logging.getLogger(__name__)
+
+FEW_ROWS = 250_000
 
 
 class EmbeddedServer:
@@ -65,6 +68,14 @@ class EmbeddedServer:
             self._keep.unlink(missing_ok=True)
             self._stop_if_unused()
 
+    def fetch_jars(self) -> None:
+        jars.fetch(jars.locked_jars(), self.home.jars, self._mirror)
+
+    def release_memory(self) -> None:
+        """Have a running server give the memory that it no longer uses back to the system."""
+        if running := process.find(self.home):
+            process.release_memory(running)
+
     def import_if_empty(
         self, users: pl.DataFrame, contacts: pl.DataFrame, *totals: pl.DataFrame
     ) -> bool:
@@ -72,19 +83,21 @@ class EmbeddedServer:
         with self._control():
             if self.home.has_store:
                 return False
-            self._fetch_jars()
+            self.fetch_jars()
             log.info(f"Importing {len(users):,} users and {len(contacts):,} contacts")
+            self.expect_rows(sum(map(len, (users, contacts, *totals))))
             with self.home.new_store() as scratch:
                 self.home.admin(scratch, *bulk.prepare(scratch, users, contacts, *totals))
             return True
+
+    def expect_rows(self, rows: int) -> None:
+        """Tunes Java for a new store of this size."""
+        self.home = replace(self.home, is_small=rows < FEW_ROWS)
 
     def _control(self) -> FileLock:
         self.home.path.mkdir(mode=0o700, parents=True, exist_ok=True)
         self._leases.mkdir(exist_ok=True)
         return FileLock(self.home.path / "control.lock")
-
-    def _fetch_jars(self) -> None:
-        jars.fetch(jars.locked_jars(), self.home.jars, self._mirror)
 
     def _ensure_running(self) -> None:
         if running := process.find(self.home):
@@ -97,7 +110,7 @@ class EmbeddedServer:
                     raise
         else:
             self._keep.unlink(missing_ok=True)
-        self._fetch_jars()
+        self.fetch_jars()
         if not self.home.has_store:
             with self.home.new_store():
                 log.info("Creating an empty graph")

@@ -8,10 +8,15 @@ import sys
 import polars as pl
 import psutil
 import pytest
+from polars.testing import assert_frame_equal
 
 from graphdb.embedded import EmbeddedServer, jars, process
+from tests.moments import context_of
 from tests.tables import activity, contacts, dump, labels, links, transfers, users
 from tipoff import TipoffError, Workspace
+from tipoff.clock import END
+
+pytestmark = pytest.mark.slow
 
 HOLD = """
 import sys, tipoff
@@ -37,6 +42,14 @@ TABLES = {
     "links": links(("7", "device", AWKWARD + "\\", 8), ("NA", "page", '\\"x', None)),
     "labels": labels(NA=("fraud", 9)),
 }
+
+
+def full_collections(workspace):
+    [row] = workspace._database.graph.run(
+        """CALL dbms.queryJmx('java.lang:type=GarbageCollector,name=PS MarkSweep') YIELD attributes
+        RETURN attributes.CollectionCount.value AS n"""
+    )
+    return row["n"]
 
 
 def another_command(path):
@@ -72,11 +85,13 @@ def test_commands_share_one_server_and_the_last_one_stops_it(
 
     first = Workspace(path)
     with first._jobs.running("run"):
-        first._jobs.load(TABLES)
-        as_imported, read_back = (
-            first._jobs.load_dataset().context.history.contacts for _ in range(2)
-        )
-    assert as_imported.edges.equals(read_back.edges)
+        first._jobs._log(TABLES)
+        with first._jobs._dataset_to_score() as dataset:
+            as_imported = dataset.context.history
+        read_back = first._jobs.load_dataset().context.history
+    assert_frame_equal(as_imported.contacts.edges, read_back.contacts.edges)
+    for table in ("users", "labels", "profiles", "signups", "activity", "transfers", "links"):
+        assert_frame_equal(getattr(as_imported, table), getattr(read_back, table))
     assert "Importing 5 users and 4 contacts" in caplog.text
     assert dump(first) == expected
     assert first.query("RETURN gds.version()").item().startswith("2.")
@@ -86,6 +101,11 @@ def test_commands_share_one_server_and_the_last_one_stops_it(
     assert [ip.removeprefix("::ffff:") for ip in listening] == ["127.0.0.1"]
     assert first.db_info().password != graph.address.password
     assert path.stat().st_mode & 0o777 == 0o700
+
+    monkeypatch.setattr(process, "WORTH_RELEASING", 0)
+    before = full_collections(first)
+    context_of(first).snapshots.prepare([END])
+    assert full_collections(first) > before
 
     second = another_command(path)
     first.close()
