@@ -6,7 +6,7 @@ exactly what the caller fingerprinted, in an order that does not depend on how i
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from graphdb.connection import Graph
 from graphdb.errors import GraphError
-from graphdb.triangles import directed_clustering
+from graphdb.triangles import clustering
 
 DAMPING = 0.85
 # GDS stops after 20 rounds by default, well short of convergence.
@@ -25,6 +25,9 @@ PAGERANK = {"dampingFactor": DAMPING, "maxIterations": 500, "tolerance": 1e-7}
 # that differ a little from pair to pair, and are the same both ways, leave it no ties.
 LEIDEN = {"randomSeed": 0, "relationshipWeightProperty": "weight"}
 TIE_BREAKING_WEIGHT = "1 + 0.0001 * sin(12.9898 * (s + t) + 78.233 * abs(s - t))"
+QUIETLY = {"concurrency": 1, "logProgress": False}
+"""One thread makes a result repeatable. GDS would log every percent of every round."""
+DROP = "CALL gds.graph.drop($name, false) YIELD graphName RETURN 1"
 
 Nodes = NDArray[np.int64]
 
@@ -32,7 +35,7 @@ Nodes = NDArray[np.int64]
 def measure(graph: Graph, source: Nodes, target: Nodes, size: int, owner: str) -> pl.DataFrame:
     """One row for each of `size` nodes, given distinct contacts that touch them all."""
     found = run_algorithms(graph, source, target, size, owner)
-    return found.with_columns(directed_clustering=directed_clustering(source, target, size))
+    return found.with_columns(directed_clustering=clustering(source, target, size)[1])
 
 
 def run_algorithms(
@@ -62,43 +65,53 @@ class Projection:
     name: str
 
     def stream(self, algorithm: str, field: str, links: str, options: dict[str, Any]) -> pl.Series:
-        """An algorithm's result, in the order of the nodes. One thread makes it repeatable."""
+        """An algorithm's result, in the order of the nodes."""
         [columns] = self.graph.run(
             f"CALL gds.{algorithm}.stream($name, $options) YIELD nodeId, {field} "
             f"RETURN collect(nodeId) AS node, collect({field}) AS value",
             name=self.name,
-            options={**options, "relationshipTypes": [links], "concurrency": 1},
+            options={**options, **QUIETLY, "relationshipTypes": [links]},
         )
         return pl.DataFrame(columns).sort("node")["value"]
 
 
-@contextmanager
 def project_contacts(
     graph: Graph, source: Nodes, target: Nodes, size: int, owner: str
-) -> Iterator[Projection]:
+) -> AbstractContextManager[Projection]:
     """Contacts as `REVERSED`, and as `LINKED` with directions ignored."""
+    return projected(
+        graph,
+        owner,
+        f"""UNWIND $pairs AS pair WITH pair / $size AS s, pair % $size AS t
+        WITH gds.graph.project($name, t, s, {{relationshipType: 'REVERSED',
+            relationshipProperties: {{weight: {TIE_BREAKING_WEIGHT}}}}},
+            {{readConcurrency: 1}}) AS projection
+        CALL gds.graph.relationships.toUndirected(projection.graphName, {{
+            relationshipType: 'REVERSED', mutateRelationshipType: 'LINKED',
+            aggregation: 'SINGLE', concurrency: 1, logProgress: false}})
+        YIELD relationshipsWritten RETURN relationshipsWritten""",
+        pairs=(source * size + target).tolist(),
+        size=size,
+    )
+
+
+@contextmanager
+def projected(graph: Graph, owner: str, cypher: str, **parameters: Any) -> Iterator[Projection]:
+    """The projection that `cypher` makes under `$name`, until the end of the block."""
     graph, name = graph.gds, f"tipoff-{owner}-{uuid.uuid4().hex}"
+
+    def project(transaction: Graph) -> None:
+        # No rollback undoes a projection, so an attempt that lost its connection has left one.
+        transaction.run(DROP, name=name)
+        transaction.run(cypher, name=name, **parameters)
+
     try:
-        graph.run(
-            f"""UNWIND $pairs AS pair WITH pair / $size AS s, pair % $size AS t
-            WITH gds.graph.project($name, t, s, {{relationshipType: 'REVERSED',
-                relationshipProperties: {{weight: {TIE_BREAKING_WEIGHT}}}}},
-                {{readConcurrency: 1}}) AS projection
-            RETURN projection.nodeCount""",
-            name=name,
-            pairs=(source * size + target).tolist(),
-            size=size,
-        )
-        graph.run(
-            """CALL gds.graph.relationships.toUndirected($name, {relationshipType: 'REVERSED',
-                mutateRelationshipType: 'LINKED', aggregation: 'SINGLE', concurrency: 1})
-            YIELD relationshipsWritten RETURN relationshipsWritten""",
-            name=name,
-        )
+        graph.transact(project)
+        parameters.clear()  # millions of Python objects
         yield Projection(graph, name)
     finally:
         with suppress(GraphError):  # a dead server has dropped it already
-            graph.run("CALL gds.graph.drop($name, false) YIELD graphName RETURN 1", name=name)
+            graph.run(DROP, name=name)
 
 
 def drop_projections(graph: Graph, owner: str) -> None:

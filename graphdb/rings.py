@@ -1,15 +1,12 @@
 """GDS's algorithms on the ties between accounts, from which rings are made."""
 
-import uuid
-from contextlib import suppress
 from typing import Any
 
 import polars as pl
 
 from graphdb import schema
 from graphdb.connection import Graph
-from graphdb.errors import GraphError
-from graphdb.measures import LEIDEN, TIE_BREAKING_WEIGHT
+from graphdb.measures import LEIDEN, QUIETLY, TIE_BREAKING_WEIGHT, projected
 
 GROUPS = {"node": pl.Int64, "group": pl.Int64}
 
@@ -29,24 +26,20 @@ def _partition(
 ) -> pl.DataFrame:
     if pairs.is_empty():
         return pl.DataFrame(schema=GROUPS)
-    graph, name = graph.gds, f"tipoff-{schema.position(graph).workspace}-{uuid.uuid4().hex}"
-    try:
-        graph.run(
-            f"""UNWIND range(0, size($a) - 1) AS i WITH i, $a[i] AS s, $b[i] AS t
-            WITH gds.graph.project($name, s, t,
-                {{relationshipProperties: {{weight: $strength[i] * ({TIE_BREAKING_WEIGHT})}}}},
-                {{readConcurrency: 1, undirectedRelationshipTypes: ['*']}}) AS projection
-            RETURN projection.nodeCount""",
-            name=name,
-            **pairs.select("a", "b", "strength").to_dict(as_series=False),
-        )
-        return graph.read(
+    with projected(
+        graph,
+        str(schema.position(graph).workspace),
+        f"""UNWIND range(0, size($a) - 1) AS i WITH i, $a[i] AS s, $b[i] AS t
+        WITH gds.graph.project($name, s, t,
+            {{relationshipProperties: {{weight: $strength[i] * ({TIE_BREAKING_WEIGHT})}}}},
+            {{readConcurrency: 1, undirectedRelationshipTypes: ['*']}}) AS projection
+        RETURN projection.nodeCount""",
+        **pairs.select("a", "b", "strength").to_dict(as_series=False),
+    ) as projection:
+        return projection.graph.read(
             f"CALL gds.{algorithm}.stream($name, $options) YIELD nodeId, {field} "
             f"RETURN collect(nodeId) AS node, collect({field}) AS group",
             GROUPS,
-            name=name,
-            options={**options, "concurrency": 1},
+            name=projection.name,
+            options=options | QUIETLY,
         )
-    finally:
-        with suppress(GraphError):  # a dead server has dropped it already
-            graph.run("CALL gds.graph.drop($name, false) YIELD graphName RETURN 1", name=name)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphdb import measures
-from graphdb.triangles import directed_clustering
+from graphdb.triangles import clustering
 
 A, B, C, D, E = range(5)
 SOURCE, TARGET = np.array([(A, B), (A, C), (A, D), (B, A), (B, C), (C, B), (E, A)]).T
@@ -41,6 +41,14 @@ def test_a_projection_is_dropped_even_after_a_failure(server):
     assert projections(server) == []
 
 
+def test_a_projection_survives_a_retry_of_its_transaction(server, monkeypatch):
+    """The driver tries again when a connection is lost, as after a laptop's sleep."""
+    transact = server.transact
+    monkeypatch.setattr(server, "transact", lambda work: [transact(work), transact(work)])
+    assert len(measures.measure(server, SOURCE, TARGET, 5, owner="test")) == 5
+    assert projections(server) == []
+
+
 def test_only_the_owners_abandoned_projections_are_cleared(server):
     with (
         measures.project_contacts(server, SOURCE, TARGET, 5, "killed"),
@@ -51,19 +59,20 @@ def test_only_the_owners_abandoned_projections_are_cleared(server):
 
 
 @given(st.sets(st.permutations(range(7)).map(lambda order: tuple(order[:2])), min_size=1))
-def test_directed_clustering_follows_the_papers_definition(pairs):
-    expected = []
+def test_clustering_follows_its_definitions(pairs):
+    undirected, directed, either_way = [], [], pairs | {pair[::-1] for pair in pairs}
     for node in range(7):
         near = {end for pair in pairs if node in pair for end in pair} - {node}
-        among = sum(pair in pairs for pair in permutations(near, 2))
-        expected.append(among / (len(near) * (len(near) - 1)) if len(near) > 1 else 0)
-    assert directed_clustering(*np.array(sorted(pairs)).T, 7) == pytest.approx(expected)
+        for expected, links in ((undirected, either_way), (directed, pairs)):
+            among = sum(pair in links for pair in permutations(near, 2))
+            expected.append(among / (len(near) * (len(near) - 1)) if len(near) > 1 else 0)
+    np.testing.assert_allclose(clustering(*np.array(sorted(pairs)).T, 7), [undirected, directed])
 
 
 def test_directed_clustering_copes_with_a_hub_of_100_000_contacts():
     k = 100_000
     spokes = np.arange(1, k + 1)
     source, target = np.r_[np.zeros(k, int), spokes[:-1]], np.r_[spokes, spokes[1:]]
-    found = directed_clustering(source, target, k + 1)
+    _, found = clustering(source, target, k + 1)
     assert found[0] == pytest.approx((k - 1) / (k * (k - 1)))
     assert found[k // 2] == pytest.approx(2 / 6)
