@@ -1,17 +1,23 @@
 """XGBoost's margins for a few rows, where a call to XGBoost costs more than the trees do."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xgboost as xgb
+
+
+def trees_of(booster: xgb.Booster) -> list[dict[str, Any]]:
+    """As XGBoost's JSON format has them."""
+    model = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]
+    return list(model["trees"])
 
 
 class Forest:
     """For trees on numbers, not categories, whose margin starts at 0."""
 
     def __init__(self, booster: xgb.Booster) -> None:
-        model = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]
-        trees = model["trees"]
+        trees = trees_of(booster)
 
         def nodes(field: str) -> np.ndarray:
             return np.concatenate([tree[field] for tree in trees])

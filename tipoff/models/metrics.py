@@ -50,6 +50,10 @@ class Ranking:
         return np.asarray(np.interp(ROC_GRID, alarms / alarms[-1], caught / caught[-1]))
 
 
+def auc(fraud: np.ndarray, risk: np.ndarray) -> float:
+    return Ranking(pl.DataFrame({"fraud": fraud, "risk": risk})).metrics()[0]
+
+
 def resampled_metrics(splits: Sequence[pl.DataFrame]) -> tuple[np.ndarray, np.ndarray]:
     """From each split's `node`, `fraud` and `risk`: the mean metrics, and their bootstrap draws.
 

@@ -1,9 +1,10 @@
 """XGBoost over all the families, saved as JSON."""
 
+import hashlib
 import json
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,10 @@ import numpy as np
 import polars as pl
 import xgboost as xgb
 
-from tipoff.threads import parallel_map
+from tipoff.models.boosting import Columns, boost_each
+from tipoff.models.shap_tables import ShapTables
 
 ROUNDS = 300
-ROUNDS_AT_ONCE, LEAST_GAIN = 20, 0.001
-"""Boosting stops when so many more trees lower the held-out loss by less than this share."""
 TREES = {
     "eta": 0.06,
     "max_depth": 6,
@@ -32,10 +32,10 @@ FEW = 300
 COARSE = {"rounds": 200, "eta": 0.05, "max_depth": 3, "max_bin": 32, "reg_lambda": 5}
 COARSE |= {"stop_early": False}
 """Few examples of a class cannot teach fine splits, nor tell when to stop."""
-FAVOR = 6.0
 FEWEST_COLUMNS = 30
 """That a tree chooses from, if there are so many."""
-ROWS_FOR_BINS = 50_000
+FEWEST_FOR_TABLES = 60
+"""XGBoost explains fewer rows in less time than it takes to make the tables."""
 RAREST_CATEGORY = 10
 MOST_CATEGORIES = 60
 
@@ -53,9 +53,10 @@ class Encoding:
         categories = {c.name: _common(c) for c in features.select(pl.col(pl.String))}
         every = cls(features.columns, categories)
         first: dict[bytes, str] = {}
-        for name, values in zip(features.columns, every.matrix(features).T, strict=True):
-            if (values.view(np.int32) != values.view(np.int32)[0]).any():
-                first.setdefault(values.tobytes(), name)
+        for column in features:
+            bits = every._numbers(column).to_numpy().view(np.int32)
+            if (bits != bits[0]).any():
+                first.setdefault(hashlib.sha256(bits.data).digest(), column.name)
         columns = list(first.values()) or features.columns[:1]
         return cls(columns, {name: categories[name] for name in columns if name in categories})
 
@@ -83,29 +84,6 @@ class Encoding:
 
     def data(self, features: pl.DataFrame, target: np.ndarray | None = None) -> xgb.DMatrix:
         return xgb.DMatrix(self.matrix(features), target, **self.options)
-
-
-class _TrainingMatrix(xgb.QuantileDMatrix):
-    """XGBoost copies the feature types into Python in every round, which can cost more than the
-    tree does. The trees get them from the matrix itself, so Python need not be told."""
-
-    feature_types = xgb.QuantileDMatrix.feature_types.getter(lambda _: None)  # type: ignore[attr-defined]
-
-
-@dataclass(frozen=True)
-class _Boosting:
-    booster: xgb.Booster
-    data: xgb.DMatrix
-    held_out: xgb.DMatrix | None
-
-    def advance(self, rounds: range) -> float:
-        """Adds these trees, and gives the summed logistic loss on the held-out rows."""
-        for number in rounds:
-            self.booster.update(self.data, number)
-        if (rows := self.held_out) is None:
-            return 0.0
-        margins = self.booster.predict(rows, output_margin=True, validate_features=False)
-        return float(np.logaddexp(0, margins * (1 - 2 * rows.get_label())) @ rows.get_weight())
 
 
 @dataclass(frozen=True)
@@ -147,42 +125,15 @@ class Stacker:
         the others learn from.
         """
         encoding = Encoding.fit(features)
+        columns = Columns(
+            np.array(encoding.options["feature_types"]),
+            *(np.isin(encoding.columns, list(names)) for names in (rising, favored)),
+        )
         matrix, parameters = encoding.matrix(features), {**TREES, "seed": seed, **task}
-        # Random state belongs to a thread, and a model's rounds run on whichever one is free.
-        parameters |= {"objective": "binary:logistic", "seed_per_iteration": True}
-        parameters["monotone_constraints"] = tuple(int(c in rising) for c in encoding.columns)
-        options = encoding.options | {"max_bin": parameters["max_bin"]}
-        chances = np.array([FAVOR if name in favored else 1.0 for name in encoding.columns])
-        bins = xgb.QuantileDMatrix(matrix[:: len(matrix) // ROWS_FOR_BINS + 1], **options)
-
-        in_any = np.max(weights, axis=0)
-
-        def begin(weight: np.ndarray) -> _Boosting:
-            rows, rest = weight > 0, (weight == 0) & (in_any > 0) & stop_early
-            data = _TrainingMatrix(
-                matrix[rows],
-                target[rows],
-                weight=weight[rows],
-                feature_weights=chances,
-                ref=bins,
-                **options,
-            )
-            held_out = None
-            if rest.any():
-                held_out = xgb.DMatrix(
-                    matrix[rest], target[rest], weight=in_any[rest], **encoding.options
-                )
-            return _Boosting(xgb.Booster(parameters, [data]), data, held_out)
-
-        fits, least = list(parallel_map(begin, weights)), np.inf
-        for done in range(0, rounds, ROUNDS_AT_ONCE):
-            more = range(done, min(done + ROUNDS_AT_ONCE, rounds))
-            loss = sum(parallel_map(partial(_Boosting.advance, rounds=more), fits))
-            progress(more.stop, rounds)
-            if loss > (1 - LEAST_GAIN) * least:
-                break
-            least = loss or np.inf
-        return [cls(encoding, each.booster.reset()) for each in fits]
+        boosters = boost_each(
+            matrix, columns, target, weights, parameters, rounds, stop_early, progress
+        )
+        return [cls(encoding, booster) for booster in boosters]
 
     def margins(self, features: pl.DataFrame) -> np.ndarray:
         return self.matrix_margins(self.encoding.matrix(features))
@@ -193,7 +144,13 @@ class Stacker:
 
     def contributions(self, features: pl.DataFrame) -> np.ndarray:
         """SHAP values in log-odds, as (rows, columns)."""
+        if len(features) >= FEWEST_FOR_TABLES:
+            return self._shap_tables.values(self.encoding.matrix(features))
         return self.booster.predict(self.encoding.data(features), pred_contribs=True)[:, :-1]
+
+    @cached_property
+    def _shap_tables(self) -> ShapTables:
+        return ShapTables(self.booster)
 
     def save(self, file: Path) -> None:
         self.booster.set_attr(encoding=json.dumps(asdict(self.encoding)))
