@@ -183,6 +183,7 @@ def test_entities_and_a_hub(features_of):
             for card, when in (("A", 1), ("A", 9.5), ("B", 9.5), ("C", 11))
         ),
         *((user, "card", "A", when) for user, when in (("bob", 2), ("cat", 9.49), ("dan", 11))),
+        *(("bob", "card", card, when) for card, when in (("X", 1), ("Y", 2), ("Z", 3))),
         *((user, "device", "kiosk", 3) for user in ("ann", *crowd)),
     ]
     links = pl.DataFrame(
@@ -206,6 +207,8 @@ def test_entities_and_a_hub(features_of):
         "known_fraud.entity_share:device": 1 / 60,
     }
     assert {name: ann[name] for name in expected} == pytest.approx(expected)
+    # When they first used A, bob had three cards and cat had one.
+    assert ann["entities.their_own:card"] == pytest.approx(3**0.5, rel=1e-3)
 
 
 def test_a_later_profile_counts_only_for_later_cutoffs(features_of, workspace):

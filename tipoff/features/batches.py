@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-LARGEST = 2**15
+LARGEST = 2**14
 
 
 @dataclass(frozen=True)

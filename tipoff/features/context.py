@@ -10,12 +10,13 @@ import polars as pl
 
 from tipoff.clock import ALWAYS, NEVER, moment
 from tipoff.features import signups
+from tipoff.features.asof.contacts import DIRECTIONS
 from tipoff.features.asof.memo import Memo
 from tipoff.features.asof.snapshots import Snapshots
 from tipoff.features.batches import batches_for
 from tipoff.features.cache import FeatureCache
 from tipoff.features.cutoffs import CutoffRule, visible_labels
-from tipoff.features.families import FAMILIES, family_of, known_fraud, position, signup
+from tipoff.features.families import FAMILIES, family_of, known_fraud, neighbors, position, signup
 from tipoff.features.families.position import SpectralEmbedding
 from tipoff.features.history import History
 from tipoff.features.horizons import Horizon
@@ -128,6 +129,12 @@ class FeatureContext:
         """All at once, so that no batch has to wait for another's."""
         cutoffs = pl.concat(rows["cutoff"] for rows in accounts)
         self.snapshots.prepare(self.snapshots.times_of(cutoffs).unique())
+
+    def prepare_ties(self, families: Collection[str]) -> None:
+        """Each direction's sums on a core. Left to the batches, all would wait for the first."""
+        if neighbors.FAMILY.name in families:
+            for index in (self.history.ties.sums, self.history.ties.degrees_when_added):
+                list(parallel_map(index, DIRECTIONS))
 
     def features(
         self, accounts: pl.DataFrame, wanted: FeatureSet, cache_file: str | None = None

@@ -52,7 +52,7 @@ def _with_cutoffs(accounts: pl.DataFrame, history: History, rule: CutoffRule) ->
 def last_events(accounts: pl.DataFrame, history: History) -> pl.Series:
     """For each `node` and `time`. Null if there was none."""
     asked = accounts.select("node", "time").with_row_index().sort("node", "time")
-    events = history.events.filter(pl.col("node").is_in(asked["node"].unique().implode()))
+    events = history.events_of(asked["node"].to_numpy())
     found = asked.join_asof(
         events.with_columns(last="time"), on="time", by="node", check_sortedness=False
     )

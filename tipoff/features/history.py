@@ -3,11 +3,12 @@
 Users are numbered (`node`) in the order of their ids, and times are microseconds.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
+import numpy as np
 import polars as pl
 
 from tipoff.clock import ALWAYS, END, Span
@@ -15,7 +16,9 @@ from tipoff.errors import InputError
 from tipoff.features.asof.contacts import ContactGraph
 from tipoff.features.asof.memo import Memo
 from tipoff.features.asof.segments import Index, Ints
+from tipoff.threads import release_memory
 
+MANY_USERS = 50_000
 TRANSFERS = pl.Schema(
     dict.fromkeys(("source", "target", "time"), pl.Int64())
     | {"amount": pl.Float64(), "currency": pl.String(), "kind": pl.String()}
@@ -108,19 +111,25 @@ class History:
     @property
     def events(self) -> pl.DataFrame:
         """node, time: whenever a user did something or was reached. Sorted, without repeats."""
+        return self.memo.once("events", lambda: _in_order(self.event_tables))
 
-        def gather() -> pl.DataFrame:
-            edges = self.contacts.edges
-            parts = [
-                self.activity.select(pl.col("node").cast(pl.Int64), "time"),
-                self.links.select("node", "time"),
-                *(edges.select(node=end, time="added") for end in ("source", "target")),
-            ]
-            rows = pl.concat(parts).filter(pl.col("time") > ALWAYS).sort("node", "time")
-            new = (pl.col("node").diff() != 0) | (pl.col("time").diff() != 0)
-            return rows.filter(new.fill_null(True))
+    @property
+    def event_tables(self) -> list[pl.DataFrame]:
+        """Those that `events` is made of. A time may be ALWAYS here."""
+        ends = (self.contacts.edges.select(node=end, time="added") for end in ("source", "target"))
+        return [self.activity.select("node", "time"), self.links.select("node", "time"), *ends]
 
-        return self.memo.once("events", gather)
+    def events_of(self, nodes: Ints) -> pl.DataFrame:
+        """Their `events`. For a small part of a large population, the rest are never sorted."""
+        wanted = np.zeros(len(self.users), bool)
+        wanted[nodes] = True
+
+        def own(rows: pl.DataFrame) -> pl.DataFrame:
+            return rows.filter(wanted[rows["node"].to_numpy()])
+
+        if len(self.users) < MANY_USERS or wanted.mean() > 1 / 4:
+            return own(self.events)
+        return _in_order(map(own, self.event_tables))
 
     def rows_of(self, table: str, rows: pl.DataFrame, nodes: Ints) -> pl.DataFrame:
         """The `rows` of these nodes, each with its node's place among them as `row`."""
@@ -164,6 +173,7 @@ class History:
         """Free the memory of all that was computed for the whole graph."""
         self.memo.clear()
         self.ties.memo.clear()
+        release_memory()
 
     def with_labels(self, labels: pl.DataFrame) -> "History":
         return replace(self, labels=labels)
@@ -183,6 +193,13 @@ class History:
             raise InputError("This data has no times, so there is no earlier date to go back to.")
         labels, takeovers = (rows.filter(known_by(to)) for rows in (self.labels, self.takeovers))
         return replace(self, now=to, rewound=True, labels=labels, takeovers=takeovers)
+
+
+def _in_order(events: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    rows = pl.concat(each.cast({"node": pl.Int64}) for each in events)
+    rows = rows.filter(pl.col("time") > ALWAYS).sort("node", "time")
+    new = (pl.col("node").diff() != 0) | (pl.col("time").diff() != 0)
+    return rows.filter(new.fill_null(True))
 
 
 def known_by(time: int | pl.Expr) -> pl.Expr:

@@ -101,9 +101,11 @@ def described_uses(links: pl.DataFrame, entities: pl.DataFrame, start: pl.Series
         until=time.shift(-1).over(pair).fill_null(NEVER),
         start=start.gather(links["node"]),
     )
-    so_far = pl.col("is_first").cum_sum().over("node", "kind").max().over("node", "kind", "time")
+    # Each window is a step of its own, since Polars runs a nested one group by group.
+    uses = uses.with_columns(known=pl.col("is_first").cum_sum().over("node", "kind"))
+    uses = uses.with_columns(pl.max("known").over("node", "kind", "time"))
     was_new = (pl.col("first") > ALWAYS) & (pl.col("first") < pl.col("start") + DAY)
     return uses.with_columns(
         was_new=was_new.cast(pl.Int32),
-        known=(so_far.log() * PRECISION).round().cast(pl.Int32).first().over(pair),
+        known=(pl.col("known").log() * PRECISION).round().cast(pl.Int32).first().over(pair),
     ).drop("start")

@@ -22,9 +22,10 @@ class Memo:
         if name in self._pinned:
             return cast(Result, self._pinned[name])
         with self.lock(name):
-            if name not in self._results or self._results[name][0] != version:
-                self._results[name] = version, compute()
-            return cast(Result, self._results[name][1])
+            # Another thread may `clear` at any time.
+            if (known := self._results.get(name)) is None or known[0] != version:
+                known = self._results[name] = version, compute()
+            return cast(Result, known[1])
 
     def pin(self, name: Hashable, result: object) -> None:
         """For a part of the data, which is told a result that it cannot compute itself."""

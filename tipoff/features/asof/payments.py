@@ -1,5 +1,8 @@
 """What can be said of each payment at the time when it was made."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 
@@ -10,6 +13,7 @@ from tipoff.features.numbering import RECEIVE, SEND
 
 PRECISION = 10_000  # running sums are of whole numbers
 PASSING_TIME = DAY
+ROWS_AT_ONCE = 1_000_000
 
 
 def described_payments(history: History) -> pl.DataFrame:
@@ -20,7 +24,17 @@ def described_payments(history: History) -> pl.DataFrame:
     new_party, until: whether it is the first with this counterparty, and when the next one came.
     passed_on: how much of an amount that was sent had come in within a day before.
     """
-    return history.memo.once("payments", lambda: _describe(history.payments))
+    rows = history.payments
+    parts = map(_describe, _whole_accounts(rows))
+    return history.memo.once("payments", lambda: rows.hstack(pl.concat(parts, rechunk=True)))
+
+
+def _whole_accounts(payments: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """In parts, since describing takes several times the memory of the rows."""
+    node = payments["node"].to_numpy()
+    cuts = np.unique([0, *np.searchsorted(node, node[::ROWS_AT_ONCE])])
+    for begin, end in pairwise([*cuts, len(node)]):
+        yield payments[begin:end]
 
 
 def _describe(payments: pl.DataFrame) -> pl.DataFrame:
@@ -30,7 +44,7 @@ def _describe(payments: pl.DataFrame) -> pl.DataFrame:
         ("node", "stream", "other"),
     )
     earlier = (amount.cum_sum() - amount) / (amount.cum_count() - 1)
-    return payments.with_columns(
+    return payments.select(
         vs_past=(amount / earlier.over(same)).fill_nan(None),
         repeated=~pl.struct(*same, "amount").is_first_distinct(),
         new_party=pl.struct(party).is_first_distinct(),

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from tipoff.features.asof.contacts import columns, live_at
 from tipoff.features.asof.memo import Memo
 from tipoff.features.history import History
 from tipoff.store.atomic_write import atomic_file
-from tipoff.threads import parallel_map
+from tipoff.threads import with_progress
 
 log = logging.getLogger(__name__)
 
@@ -37,10 +38,16 @@ SCHEMA = {
 
 class Snapshots:
     def __init__(
-        self, history: History, measure: Measure, cache: Path, days: int, read_only: bool = False
+        self,
+        history: History,
+        measure: Measure,
+        cache: Path,
+        days: int,
+        read_only: bool = False,
+        using_server: Callable[[], AbstractContextManager[object]] = nullcontext,
     ) -> None:
         self._history = history
-        self._measure = measure
+        self._measure, self._using_server = measure, using_server
         self._cache = cache
         self._read_only = read_only
         self.grid = days * DAY
@@ -49,10 +56,13 @@ class Snapshots:
         self._tables: dict[int, tuple[np.ndarray, pl.DataFrame]] = {}
         self._memo, self._size = Memo(), len(history.users)
         self._used: set[Path] = set()
+        self.expected: set[int] = set()
+        """Times that will be asked for later, and are best measured along with the next ones."""
 
     def of_other(self, history: History) -> "Snapshots":
         """For other ties, with the same server and the same cache."""
-        other = Snapshots(history, self._measure, self._cache, self.grid // DAY, self._read_only)
+        days, read_only = self.grid // DAY, self._read_only
+        other = Snapshots(history, self._measure, self._cache, days, read_only, self._using_server)
         other._used = self._used
         return other
 
@@ -80,18 +90,17 @@ class Snapshots:
         return pl.DataFrame(found, nan_to_null=True).cast({name: SCHEMA[name] for name in found})
 
     def prepare(self, times: Iterable[int]) -> None:
-        # The latest are the largest, so they go first and the cores finish together.
-        wanted = sorted(set(times) - self._tables.keys(), reverse=True)
-        if not wanted:
+        if not (missing := set(times) - self._tables.keys()):
             return
-        # A single one is part of the step that asked for it.
-        level = logging.INFO if len(wanted) > 1 else logging.DEBUG
+        # The latest are the largest, so they go first and the cores finish together.
+        wanted = sorted(missing | (self.expected - self._tables.keys()), reverse=True)
         edges = self._history.ties.edges
-        work = np.cumsum([0, *(edges.select(live_at(each).sum()).item() + 1 for each in wanted)])
-        log.log(level, MEASURING, extra={"progress": (0, work[-1])})
-        # Each snapshot runs on one thread to be repeatable, so several run side by side.
-        for done, _ in enumerate(parallel_map(self._keep, wanted, most=4), start=1):
-            log.log(level, MEASURING, extra={"progress": (work[done], work[-1])})
+        sizes = (edges.select(live_at(each).sum()).item() + 1 for each in wanted)
+        with self._using_server():
+            if len(wanted) == 1:  # it is part of the step that asked for it
+                self._keep(*wanted)
+            else:  # each runs on one thread to be repeatable, so several run side by side
+                list(with_progress(log, MEASURING, self._keep, wanted, sizes, most=4))
 
     def drop_unused(self) -> None:
         for file in set(self._cache.glob("*")) - self._used:
