@@ -21,11 +21,14 @@ def strongest(weighted: Iterable[tuple[float, Fact]], most: int) -> list[Fact]:
 
 
 def as_columns(rows: Sequence[Sequence[Fact]]) -> pl.DataFrame:
-    columns = {
-        "reasons": [[fact.sentence for fact in facts] for facts in rows],
-        "reason_codes": [[fact.code for fact in facts] for facts in rows],
-    }
-    return pl.DataFrame(columns, dict.fromkeys(columns, pl.List(pl.String)))
+    """By way of one flat table, since Polars is slow to take many short lists."""
+    names = {"row": pl.UInt32, "reason_codes": pl.String, "reasons": pl.String}
+    flat = [(row, *fact) for row, facts in enumerate(rows) for fact in facts]
+    lists = pl.DataFrame(flat, names, orient="row").group_by("row").agg("reasons", "reason_codes")
+    every = pl.select(row=pl.int_range(len(rows), dtype=pl.UInt32))
+    return every.join(lists, on="row", how="left", maintain_order="left").select(
+        pl.exclude("row").fill_null([])
+    )
 
 
 def printable(text: str) -> str:

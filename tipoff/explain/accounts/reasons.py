@@ -6,8 +6,7 @@ account apart from normal accounts of its age.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -32,8 +31,7 @@ REASONS = pl.Schema({**as_columns([]).schema, "mentions": MENTIONS})
 Row = Mapping[str, Any]
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     column: str
     fact: Quotable
     excess: float
@@ -41,6 +39,9 @@ class Candidate:
     bound: float
     unusual: bool
     """If not, `bound` is the median."""
+
+
+ByTopic = defaultdict[str, list[Candidate]]
 
 
 def top_reasons(
@@ -73,7 +74,7 @@ def top_reasons(
 def _choose(
     topics: dict[str, float],
     codes: dict[str, float],
-    candidates: list[Candidate],
+    candidates: ByTopic,
     speaker: "_Speaker",
     of_signup: Sequence[Fact],
 ) -> list[Fact]:
@@ -81,7 +82,7 @@ def _choose(
     least = SLIGHT * topics[raising[0]] if raising else 0
 
     def best_first(name: str, unusual: bool) -> list[Candidate]:
-        own = (c for c in candidates if c.unusual == unusual and topic(c.column) == name)
+        own = (c for c in candidates[name] if c.unusual == unusual)
         ranked = sorted(
             own, key=lambda c: (c.fact.code not in NAMING, -codes.get(c.fact.code, 0), -c.excess)
         )
@@ -198,9 +199,9 @@ def _sums(weights: pl.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, np.nd
     return topics, codes
 
 
-def _candidates(wording: Wording, rows: pl.DataFrame) -> list[list[Candidate]]:
+def _candidates(wording: Wording, rows: pl.DataFrame) -> list[ByTopic]:
     """For each row, the quotable values that lie beyond the usual range, or beyond its middle."""
-    found: list[list[Candidate]] = [[] for _ in range(len(rows))]
+    found = [ByTopic(list) for _ in range(len(rows))]
     age, names = rows["age"].to_numpy(), set(rows.columns)
     same_currency = _has_usual_currency(wording, rows)
     for column in rows:
@@ -225,8 +226,10 @@ def _candidates(wording: Wording, rows: pl.DataFrame) -> list[list[Candidate]]:
             unusual = values > outer if naming else _excess(values, outer, fact.side, unit) > 0
             bound = np.where(unusual, outer, middle)
             excess = _excess(values, bound, fact.side, unit)
-            for n in np.flatnonzero(allowed & (unusual | (excess > 0))):
-                found[n].append(Candidate(name, fact, excess[n], bound[n], unusual[n]))
+            chosen, subject = np.flatnonzero(allowed & (unusual | (excess > 0))), topic(name)
+            fields = (each[chosen].tolist() for each in (excess, bound, unusual))
+            for n, *own in zip(chosen.tolist(), *fields, strict=True):
+                found[n][subject].append(Candidate(name, fact, *own))
     return found
 
 

@@ -16,7 +16,7 @@ REASON = "Picked at random, as a check on the model."
 def draw(unlabeled: pl.DataFrame, share: float, seed: int) -> pl.DataFrame:
     """From `user_id`, `risk` and `flagged`.
 
-    Each pick borrows a flagged account's risk as its `priority`, so that the picks are add_hops
+    Each pick borrows a flagged account's risk as its `priority`, so that the picks are spread
     through the queue and reach its top in turn. An account's lot depends on its id alone, so a
     pick stays one from scoring to scoring.
     """
