@@ -63,6 +63,8 @@ class Detector(ABC, Generic[Model]):
     name: ClassVar[str]
     title: ClassVar[str]
     learns_without_labels: ClassVar[bool] = False
+    works_alone: ClassVar[bool] = False
+    """Whether it trains without the server, and so can do that while others wait for GDS."""
     stored_tables: ClassVar[tuple[str, ...]] = ()
     """The tables from which `nodes` are made. The next scoring writes only what differs."""
 

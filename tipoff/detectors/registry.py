@@ -1,7 +1,9 @@
 """Every detector, in the order in which they score. Each may use the tables of those before it."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from tipoff.detectors.accounts.detector import AccountDetector
@@ -12,6 +14,7 @@ from tipoff.detectors.rings.detector import RingDetector
 from tipoff.detectors.sessions.detector import SessionDetector
 from tipoff.detectors.signups.detector import SignupDetector
 from tipoff.errors import InputError
+from tipoff.threads import Result
 from tipoff.words import listing
 
 log = logging.getLogger(__name__)
@@ -40,3 +43,13 @@ def possible(dataset: Dataset, *, say: bool = False) -> Iterator[Detector[Any]]:
                 yield detector
             elif say:
                 log.warning(f"No model for {detector.title}, as {why}.")
+
+
+def in_turn(
+    detectors: list[Detector[Any]], job: Callable[[Detector[Any]], Result]
+) -> Iterator[tuple[Detector[Any], Callable[[], Result]]]:
+    """Each with a call that gives its job's result. Those that work alone begin at once."""
+    with ThreadPoolExecutor(1) as aside:
+        begun = {each: aside.submit(job, each).result for each in detectors if each.works_alone}
+        for detector in detectors:
+            yield detector, begun.get(detector, partial(job, detector))

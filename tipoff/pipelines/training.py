@@ -6,7 +6,7 @@ from typing import Any
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import ModelInfo
 from tipoff.detectors.model_store import ModelVersion
-from tipoff.detectors.registry import DETECTORS, possible
+from tipoff.detectors.registry import DETECTORS, in_turn, possible
 from tipoff.detectors.version_info import new_info
 from tipoff.errors import InputError
 
@@ -17,9 +17,9 @@ def train_all(dataset: Dataset, *, gnn: bool = False, unsupervised: bool = False
     if unsupervised:
         dataset = dataset.without_labels()
     detectors, models = list(possible(dataset, say=True)), {}
-    for detector in detectors:
+    for detector, fit in in_turn(detectors, lambda each: each.fit(dataset, gnn=gnn)):
         try:
-            models[detector.name] = detector.fit(dataset, gnn=gnn)
+            models[detector.name] = fit()
         except InputError as error:
             if not any(other.learns_without_labels for other in detectors):
                 raise

@@ -10,6 +10,8 @@ from tipoff import InputError, Workspace
 from tipoff.cli import app
 from tipoff.simulation import simulate
 
+pytestmark = pytest.mark.slow
+
 POPULATION = simulate(2_500, seed=3, fraud_rate=0.08, bursts=True)
 THEN = datetime(2025, 10, 1, tzinfo=UTC)
 TIMES = {"users": "created_at", "labels": "labeled_at"}

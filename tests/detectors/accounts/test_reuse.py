@@ -8,8 +8,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from benchmarks.increment import between, event_time, until
+from tests.moments import context_of
 from tipoff import Workspace
+from tipoff.clock import END
 from tipoff.detectors.accounts.scoring import reuse
+from tipoff.pipelines.node_measures import measured_today, snapshot_for_nodes
 
 SETTINGS = """horizons = [30, 60]
 snapshot_days = 120
@@ -42,6 +45,28 @@ def test_quiet_accounts_keep_their_risk_and_can_still_be_explained(daily):
     assert len(quiet) > 100
     assert not quiet["flagged"].any()
     assert workspace.explain(quiet[0, "user_id"]).risk == quiet[0, "risk"]
+
+
+def test_the_nodes_have_todays_measures_from_a_snapshot_of_some_days_ago(daily):
+    workspace, _, _ = daily
+    context = context_of(workspace)
+    assert context.history.now - 7 * 86_400e6 < snapshot_for_nodes(context) < context.history.now
+    exact = measured_today(context).sort("user_id")
+    shown = workspace.query(
+        "MATCH (u:User) RETURN u.id AS user_id, u.pagerank AS pagerank, u.degree AS degree, "
+        "u.clustering AS clustering, u.directed_clustering AS directed_clustering, "
+        "u.community AS community ORDER BY user_id"
+    )
+    gap = (shown["pagerank"] / exact["pagerank"] - 1).abs()
+    assert 0.001 < gap.max() < 0.0101  # a slight move was not written
+    same = ["user_id", "degree", "clustering", "directed_clustering"]
+    assert_frame_equal(shown[same], exact[same], check_dtypes=False)
+    assert shown["community"].is_null().equals(exact["community"].is_null())
+
+
+def test_without_rescore_days_the_nodes_have_todays_snapshot(daily, monkeypatch):
+    monkeypatch.setenv("TIPOFF_RESCORE_DAYS", "0")
+    assert snapshot_for_nodes(context_of(daily[0])) == END
 
 
 def test_a_late_row_or_a_verdict_nearby_counts_at_once(daily, population):

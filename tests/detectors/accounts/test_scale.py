@@ -7,10 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from tests.moments import context_of
 from tests.tables import users
 from tipoff import TipoffError, Workspace
 from tipoff.features import batches
+from tipoff.features.asof import payments
 from tipoff.features.asof.segments import Segments
+from tipoff.simulation import simulate
 
 values = st.one_of(st.none(), st.integers(-3, 3).map(float))
 
@@ -25,6 +28,7 @@ def test_statistics_by_row_are_those_of_polars(pairs):
         np.testing.assert_allclose(found, np.array(expected, float), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_scoring_in_batches_gives_the_same_scores(workspace, population, monkeypatch):
     monkeypatch.setenv("TIPOFF_HORIZONS", "60")
     monkeypatch.setenv("TIPOFF_SNAPSHOT_DAYS", "180")
@@ -38,6 +42,18 @@ def test_scoring_in_batches_gives_the_same_scores(workspace, population, monkeyp
     assert len(list((workspace.path / "features").glob("day-60.*-of-2.parquet"))) == 2
     top = whole.accounts.row(0, named=True)
     assert " ".join(workspace.explain(top["user_id"]).top_reasons) == top["reasons"]
+
+
+def test_work_in_parts_gives_the_same_events_and_payments(workspace, monkeypatch):
+    workspace.load(simulate(100, seed=2, fraud_rate=0.2, payments=True).tables)
+    history, some = context_of(workspace).history, np.array([41, 3, 3, 17])
+    events, described = history.events_of(some), payments.described_payments(history)
+    assert set(events["node"]) == {3, 17, 41}
+    history.forget_results()
+    monkeypatch.setattr("tipoff.features.history.MANY_USERS", 0)
+    monkeypatch.setattr(payments, "ROWS_AT_ONCE", 7)
+    assert_frame_equal(history.events_of(some), events)
+    assert_frame_equal(payments.described_payments(history), described)
 
 
 def test_risks_stay_calibrated_when_normal_accounts_are_sampled(workspace, monkeypatch):

@@ -130,6 +130,7 @@ def test_as_of_hides_later_accounts(scored, population):
     assert scored.query("MATCH (u:User) RETURN count(u.risk)").item() == len(june)
 
 
+@pytest.mark.slow
 def test_a_second_run_from_shuffled_rows_gives_the_same_scores(
     scored, server, population, tmp_path
 ):

@@ -8,8 +8,9 @@ from scipy.special import expit
 from tests.tables import contacts
 from tipoff import InputError, Workspace
 from tipoff.clock import DAY, MINUTE
+from tipoff.models.boosting import ROUNDS_AT_ONCE
 from tipoff.models.calibration import AgeCalibration, Calibration, at_base_rate
-from tipoff.models.stacker import ROUNDS, ROUNDS_AT_ONCE, Encoding, Stacker
+from tipoff.models.stacker import ROUNDS, Encoding, Stacker
 from tipoff.models.threshold import HeldOut, choose_threshold
 from tipoff.settings import Settings
 

@@ -77,6 +77,7 @@ class AccountDetector(Detector[Model]):
         accounts = everyone.with_reasons(scorer, accounts, files)
         run.report.update(threshold=chosen, drift=risks.drift)
         tables = account_tables(context, accounts, risks.learned, run.version)
+        context.history.forget_results()  # which makes room for the other detectors
         if basis:
             basis[reuse.BASIS] = basis[reuse.BASIS].with_columns(threshold=chosen.risk)
         return tables | basis | ({"reference": threshold.as_table(reference)} if reference else {})

@@ -85,4 +85,5 @@ def _series(changes: Changes, wanted: np.ndarray) -> pl.Series:
     streams = {title_of(name): counts[:, n] for n, name in enumerate(changes.streams)}
     schema = dict.fromkeys(streams, pl.Array(pl.Int32, BINS))
     place = pl.Series(wanted.cumsum() - 1).set(pl.Series(~wanted), None)
-    return pl.DataFrame(streams, schema).to_struct().gather(place)
+    # Unlike an array, a list takes no room where it is missing.
+    return pl.DataFrame(streams, schema).cast(pl.List(pl.Int32)).to_struct().gather(place)

@@ -20,7 +20,7 @@ REASONS = ("reasons", "reason_codes")
 
 class SessionDetector(TrainedDetector[SessionModel]):
     name, title = "sessions", "sessions"
-    learns_without_labels = True
+    learns_without_labels = works_alone = True
     stored_tables = ("sessions",)
 
     def missing(self, dataset: Dataset) -> str | None:

@@ -5,6 +5,7 @@ count: much reaching out, in bursts, to users who do not answer and do not know 
 """
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import ClassVar
@@ -132,12 +133,12 @@ def _is_high(column: str) -> bool:
 
 def usable_columns(features: pl.DataFrame) -> list[str]:
     """With few events to go by, either extreme of a profile or usage number has to do."""
-    numbers = features.select(pl.selectors.numeric())
-    varied = [column.name for column in numbers if column.drop_nulls().n_unique() > 1]
-    directed = [name for name in varied if _is_high(name) or name in LOW]
-    of_events = [name for name in directed if not name.startswith(("entities.", "signup."))]
-    return (
-        directed
-        if of_events
-        else directed + [name for name in varied if name.startswith(("profile.", "usage.total"))]
-    )
+    numeric = [name for name, dtype in features.schema.items() if dtype.is_numeric()]
+
+    def varied(names: Iterable[str]) -> list[str]:
+        return [name for name in names if features[name].drop_nulls().n_unique() > 1]
+
+    directed = varied(name for name in numeric if _is_high(name) or name in LOW)
+    if any(not name.startswith(("entities.", "signup.")) for name in directed):
+        return directed
+    return directed + varied(n for n in numeric if n.startswith(("profile.", "usage.total")))

@@ -39,7 +39,9 @@ class Classifier:
         return "rank" if isinstance(self.calibration, RiskScale) else "probability"
 
     def risk(self, rows: pl.DataFrame) -> np.ndarray:
-        margins = margins_of(self.stackers, rows)
+        return self.calibrated(margins_of(self.stackers, rows), rows)
+
+    def calibrated(self, margins: np.ndarray, rows: pl.DataFrame) -> np.ndarray:
         if isinstance(self.calibration, RiskScale):
             return self.calibration.risk(margins)
         return self.calibration.risk(margins, rows["age"].to_numpy())

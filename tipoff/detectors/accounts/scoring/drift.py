@@ -11,6 +11,7 @@ from tipoff.features.horizons import Horizon
 
 FEWEST = 200
 SHOWN = 5
+MISSING = 10
 
 
 class Drift(BaseModel, frozen=True):
@@ -45,15 +46,22 @@ def measure_drift(
 
 def stability_index(earlier: pl.Series, recent: pl.Series) -> float:
     """Over the earlier deciles, or its commonest categories, with "missing" as one more bin."""
-    both = pl.concat([earlier, recent])
-    if both.dtype == pl.String:
-        common = earlier.drop_nulls().sort().value_counts(sort=True)[:10, 0]
-        bins = both.cast(pl.Enum(common), strict=False).to_physical()
-    else:
-        edges = [earlier.quantile(tenth / 10) or 0 for tenth in range(1, 10)]
-        bins = pl.Series(np.searchsorted(edges, both.to_numpy())).set(both.is_null(), None)
+    bins = _by_category if earlier.dtype == pl.String else _by_decile
     before, after = (
         (np.bincount(part, minlength=11) + 0.5) / (len(part) + 5.5)
-        for part in np.split(bins.fill_null(10).to_numpy(), [len(earlier)])
+        for part in bins(earlier, recent)
     )
     return round(float((after - before) @ np.log(after / before)), 3)
+
+
+def _by_category(*parts: pl.Series) -> list[np.ndarray]:
+    common = pl.Enum(parts[0].drop_nulls().sort().value_counts(sort=True)[:MISSING, 0])
+    return [p.cast(common, strict=False).to_physical().fill_null(MISSING).to_numpy() for p in parts]
+
+
+def _by_decile(*parts: pl.Series) -> list[np.ndarray]:
+    values = [part.to_numpy().astype(float) for part in parts]
+    known = np.sort(values[0][~np.isnan(values[0])])
+    nearest = (np.arange(1, 10) / 10 * (len(known) - 1) + 0.5).astype(int)
+    edges = known[nearest] if len(known) else np.zeros(9)
+    return [np.where(np.isnan(own), MISSING, np.searchsorted(edges, own)) for own in values]

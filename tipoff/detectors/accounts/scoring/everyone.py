@@ -18,7 +18,7 @@ from tipoff.detectors.accounts.training.examples import drawn
 from tipoff.errors import InputError
 from tipoff.explain.accounts.reasons import REASONS
 from tipoff.features.batches import Batch
-from tipoff.features.context import FeatureContext
+from tipoff.features.context import ROWS_AT_ONCE, FeatureContext
 from tipoff.features.history import History
 from tipoff.features.horizons import Horizon
 from tipoff.features.outages import Outage, no_riskier_than_before
@@ -78,7 +78,10 @@ def score_everyone(scorer: Scorer, files: FeatureFiles, reuse: Reuse | None = No
     context.prepare_snapshots(*moments.values())
     step = f"Scoring {count(len(accounts) - len(reuse.quiet), 'account')}"
     step += f", and keeping the risks of {len(reuse.quiet):,} quiet ones" * bool(len(reuse.quiet))
-    score = partial(_score_batch, scorer, moments, files, reuse)
+    log.info(step)
+    context.prepare_ties(scorer.model.features.families)
+    known = _known_at_horizons(scorer, moments, reuse)
+    score = partial(_score_batch, scorer, moments, files, reuse, known)
     found = [batch for batch in with_progress(log, step, score, context.batches) if batch]
     return Risks(
         pl.concat(batch.accounts for batch in found),
@@ -87,11 +90,30 @@ def score_everyone(scorer: Scorer, files: FeatureFiles, reuse: Reuse | None = No
     )
 
 
+def _known_at_horizons(
+    scorer: Scorer, moments: dict[str, pl.DataFrame], reuse: Reuse
+) -> dict[Horizon, pl.DataFrame]:
+    """`node` and `risk` of the moments that are as they were, and of the rest if they are few.
+
+    In a day, a few accounts of each batch reach each horizon. They cost far less together.
+    """
+    horizons = [each for each in scorer.context.horizons if each.days]
+    known = {each: reuse.at_horizon(moments[each.name], each) for each in horizons}
+    due = [moments[each.name].join(rows, on="node", how="anti") for each, rows in known.items()]
+    if 0 < sum(map(len, due)) <= min(ROWS_AT_ONCE, sum(map(len, known.values()))):
+        risks = scorer.risk(scorer.inputs(pl.concat(due)))
+        parts = np.split(risks, np.cumsum([len(rows) for rows in due])[:-1])
+        for each, rows, risk in zip(horizons, due, parts, strict=True):
+            known[each] = pl.concat([known[each], rows.select("node", risk=pl.Series(risk))])
+    return known
+
+
 def _score_batch(
     scorer: Scorer,
     moments: dict[str, pl.DataFrame],
     files: FeatureFiles,
     reuse: Reuse,
+    known: dict[Horizon, pl.DataFrame],
     batch: Batch,
 ) -> Risks | None:
     own = {name: rows.filter(batch.holds) for name, rows in moments.items()}
@@ -104,7 +126,7 @@ def _score_batch(
         if horizon is None:
             return _score_now(scorer, own[NOW], files, reuse, batch), None
         watches_drift = horizon == horizons[0] and batch.number == 0
-        return _score_at(scorer, own[horizon.name], horizon, reuse, batch, watches_drift)
+        return _score_at(scorer, own[horizon.name], horizon, known[horizon], batch, watches_drift)
 
     jobs = [None, *([] if is_timeless else horizons)]
     (now, _), *earlier = parallel_map(score, jobs, most=8 if batch.of == 1 else 1)
@@ -155,12 +177,12 @@ def _score_at(
     scorer: Scorer,
     moments: pl.DataFrame,
     horizon: Horizon,
-    reuse: Reuse,
+    known: pl.DataFrame,
     batch: Batch,
     watches_drift: bool,
 ) -> tuple[pl.DataFrame, Drift | None]:
     """`node` and `risk`. Drift is measured on the features, so for it nothing is reused."""
-    known = reuse.at_horizon(moments.clear() if watches_drift else moments, horizon)
+    known = known.clear() if watches_drift else known.join(moments, on="node", how="semi")
     is_known = moments["node"].is_in(known["node"].implode())
     cache_file = _cache_file(scorer, horizon.name, batch, is_known)
     if is_known.all():
@@ -208,11 +230,10 @@ def with_reasons(scorer: Scorer, accounts: pl.DataFrame, files: FeatureFiles) ->
     """For those that are `flagged`. Any other's are found when someone asks."""
     flagged = accounts.filter("flagged").select("user_id", "node")
     step = f"Finding the reasons for {count(len(flagged), 'account')}"
-    parts = [
-        part.join(flagged, on="user_id", maintain_order="left")
-        for rows in files.read(NOW, flagged["user_id"])
-        for part in rows.iter_slices(min(1_000, len(flagged) // 4 + 50))
-    ]
+    parts: list[pl.DataFrame] = []
+    if len(flagged):  # SHAP values come quickest for many rows of one fit
+        rows = pl.concat(files.read(NOW, flagged["user_id"])).join(flagged, on="user_id")
+        parts = list(rows.sort("fit", "user_id").iter_slices(min(2_000, len(rows) // 2 + 100)))
     found = with_progress(
         log, step, lambda part: part.select("user_id").hstack(scorer.reasons(part)), parts
     )

@@ -4,13 +4,16 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from tipoff.clock import ALWAYS, DAY, MONTH
 from tipoff.detectors.accounts.scoring.feature_files import FeatureFiles
 from tipoff.detectors.accounts.scoring.scorer import Scorer
 from tipoff.features.asof.account_fingerprints import account_fingerprints
+from tipoff.features.asof.contacts import columns
 from tipoff.features.asof.fingerprints import DailyFingerprints
+from tipoff.features.context import FeatureContext
 from tipoff.features.horizons import Horizon
 
 BASIS, FINGERPRINTS = "basis", "account_fingerprints"
@@ -42,6 +45,11 @@ class Reuse:
         return known.join(same, on="node", how="semi")
 
 
+def days_to_keep(context: FeatureContext) -> int:
+    """For how long a result may stand in for today's, if little has happened to it."""
+    return context.settings.rescore_days if len(context.history.users) >= FEWEST_ACCOUNTS else 0
+
+
 def basis_of(scorer: Scorer) -> dict[str, pl.DataFrame]:
     """The tables from which the next scoring can tell what has changed since this one."""
     context, info = scorer.context, scorer.model.info
@@ -60,7 +68,7 @@ def basis_of(scorer: Scorer) -> dict[str, pl.DataFrame]:
         "signups": DailyFingerprints.of_tables([signups.drop_nulls("time")]).model_dump_json(),
     }
     tables = {BASIS: pl.DataFrame([basis])}
-    if len(history.users) >= FEWEST_ACCOUNTS and settings.rescore_days:
+    if days_to_keep(context):
         tables[FINGERPRINTS] = history.users.select("user_id", account_fingerprints(history))
     return tables
 
@@ -98,10 +106,12 @@ def _not_due(scorer: Scorer, accounts: pl.DataFrame) -> pl.Series:
     """Each account's turn comes once in `rescore_days`, on a day that follows from its id."""
     history, days = scorer.context.history, scorer.context.settings.rescore_days
     rows = accounts.select("node", judged="cutoff").join(history.users, on="node")
-    latest = history.events.group_by("node").agg(latest=pl.max("time"))
+    latest = np.full(len(history.users), ALWAYS)
+    for events in history.event_tables:
+        np.maximum.at(latest, *columns(events, "node", "time"))
     offset, judged = (pl.col("key") // 2**16 % days).cast(pl.Int64), pl.col("judged")
-    return rows.join(latest, on="node", how="left").filter(
+    return rows.filter(
         (judged // DAY + offset) // days == (history.now // DAY + offset) // days,
-        pl.col("latest").fill_null(ALWAYS) < judged - QUIET_FOR,
+        pl.lit(pl.Series(latest)).gather(pl.col("node")) < judged - QUIET_FOR,
         pl.col("start") < judged - YOUNG,
     )["node"]

@@ -85,7 +85,9 @@ def labeled_accounts(
     dated, ends = pl.col("known_at") > ALWAYS, pl.lit(history.now)
     if rule is not CutoffRule.NONE:
         # Without a date, the ban is taken to have followed the last event.
-        last = last_events(accounts.with_columns(time=history.now), history)
+        frauds = accounts.filter("fraud").with_columns(time=history.now)
+        found = last_events(frauds, history)
+        last = pl.col("node").replace_strict(frauds["node"], found, default=None)
         banned = pl.when(dated).then("known_at").otherwise(pl.coalesce(last, "start"))
         ends = pl.when("fraud").then(pl.min_horizontal(banned, history.now)).otherwise(ends)
     taken = pl.when("taken_over", dated).then(ends - TAKEOVER_SPAN)

@@ -98,6 +98,7 @@ def training_rows(
     moments = sampling.with_weights(moments, history.now, sample.share)
     context.prepare_snapshots(moments)
     log.info(f"Computing features of {sample.balance} accounts to train on")
+    context.prepare_ties(features.families)
     at_random = pl.col("role") == sampling.AT_RANDOM
     parts = [
         (context, moments.remove(at_random)),
@@ -138,10 +139,12 @@ def fit(
     stackers = fit_stackers(
         rows, columns, seed, progress=lambda *trees: log.info(TRAINING, extra={"progress": trees})
     )
-    calibration = _calibrate(rows, margins_of(stackers, rows), share, features.rule)
+    margins = margins_of(stackers, rows)
+    calibration = _calibrate(rows, margins, share, features.rule)
     classifier = Classifier(ratios, stackers, calibration, *_fit_types(rows, columns, seed))
 
-    held_out = rows.with_columns(risk=classifier.risk(rows)).select(HELD_OUT.names()).cast(HELD_OUT)
+    risk = classifier.calibrated(margins, rows)
+    held_out = rows.with_columns(risk=risk).select(HELD_OUT.names()).cast(HELD_OUT)
     trained = rows.filter(role=sampling.TRAIN)
     info = summarized(context, classifier.score_kind, held_out, share, gnn)
     wording = wording_for(

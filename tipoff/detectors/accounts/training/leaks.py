@@ -2,11 +2,11 @@
 
 import numpy as np
 import polars as pl
-from sklearn.metrics import roc_auc_score
 
 from tipoff.explain.accounts.wording import Wording
 from tipoff.features.asof.contacts import columns
 from tipoff.models.folds import FOLDS
+from tipoff.models.metrics import auc
 from tipoff.words import count
 
 SUSPICIOUS_AUC = 0.95
@@ -37,12 +37,19 @@ def leak_warnings(rows: pl.DataFrame, prefix: str = "") -> list[str]:
 
 def _auc_alone(values: pl.Series, examples: pl.DataFrame) -> float:
     """By the out-of-fold fraud rate of each value or range, with "missing" as a value too."""
-    level = values.rank("dense")
-    if values.dtype.is_numeric() and values.n_unique() > BINS:
-        level = values.rank("min").cast(pl.Int64) * BINS // len(values) + 1
-    group, fold, fraud = level.fill_null(0).to_numpy(), *columns(examples, "fold", "fraud")
+    group, fold, fraud = _levels(values), *columns(examples, "fold", "fraud")
     counts = np.zeros((group.max() + 1, FOLDS, 2))
     np.add.at(counts, (group, fold, fraud.astype(int)), 1)
     others = counts.sum(axis=1)[group] - counts[group, fold]
     rate = (others[:, 1] + fraud.mean()) / (others.sum(axis=1) + 1)
-    return float(roc_auc_score(fraud, rate))
+    return auc(fraud, rate)
+
+
+def _levels(values: pl.Series) -> np.ndarray:
+    if not values.dtype.is_numeric():
+        return values.rank("dense").fill_null(0).to_numpy()
+    distinct, level, sizes = np.unique(values.to_numpy(), return_inverse=True, return_counts=True)
+    if len(distinct) <= BINS:
+        return level
+    ranges = (sizes.cumsum() - sizes + 1) * BINS // len(values) + 1
+    return np.where(np.isnan(distinct), 0, ranges)[level]

@@ -9,6 +9,7 @@ import polars as pl
 from tipoff.clock import ALWAYS, DAY, HOUR, MINUTE, MONTH, SECOND
 from tipoff.detectors.accounts.training.examples import Examples, drawn
 from tipoff.features.asof.contacts import columns
+from tipoff.features.asof.segments import Index
 from tipoff.features.cutoffs import CutoffRule, with_cutoffs
 from tipoff.features.history import History
 from tipoff.features.horizons import Horizon
@@ -157,7 +158,10 @@ def lots(key: pl.Series, salt: np.ndarray | int) -> pl.Series:
 
 def _chosen_events(accounts: pl.DataFrame, history: History) -> pl.DataFrame:
     """The first, second, fourth, eighth and so on in each month of the account's life."""
-    events = history.rows_of("events", history.events, accounts["node"].to_numpy())
+    nodes = accounts["node"].to_numpy()
+    theirs = history.events_of(nodes)
+    row, place = Index(theirs["node"].to_numpy(), len(history.users)).find(nodes)
+    events = theirs.drop("node")[place].with_columns(row=row)
     events = events.hstack(accounts.select("key", "start")[events["row"]])
     month = (pl.col("time") - pl.col("start")) // MONTH
     number = pl.int_range(1, pl.len() + 1).over("row", month)
