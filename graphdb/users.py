@@ -1,13 +1,13 @@
 """Reading and writing `User` nodes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import polars as pl
 
 from graphdb.attached import LINKS
-from graphdb.connection import BATCH_ROWS, TIME, Graph, assignments, by_parts, to_micros
+from graphdb.connection import BATCH_ROWS, PLAIN_NAME, TIME, Graph, assignments, by_parts, to_micros
 from graphdb.errors import GraphError
 
 WRITERS = 2
@@ -20,24 +20,56 @@ def create(graph: Graph, user_ids: pl.Series) -> None:
 
 def update(graph: Graph, rows: pl.DataFrame) -> None:
     """Set each column but `user_id` as the property of that name. A null removes it."""
+    rows = rows.sort("user_id", maintain_order=True)  # the order of the index, and of an import
     values = rows.drop("user_id")
     clause, columns = assignments("u", values)
+    cypher = f"MATCH (u:User {{id: $id[i]}}) SET {clause}"
     table = pl.DataFrame([rows["user_id"].alias("id"), *columns])
+    _in_parts(table, lambda batch: graph.write(cypher, batch, names=values.columns))
+
+
+def update_changes(graph: Graph, rows: pl.DataFrame, before: pl.DataFrame) -> None:
+    """As `update`, for the values that differ from those in the same place of `before`."""
+    differs = pl.DataFrame([column.ne_missing(before[column.name]) for column in rows])
+    both = pl.DataFrame({"values": rows.to_struct(), "differs": differs.to_struct()})
 
     def write(batch: pl.DataFrame) -> None:
-        graph.write(f"MATCH (u:User {{id: $id[i]}}) SET {clause}", batch, names=values.columns)
+        values, changed = (column.struct.unnest() for column in batch)
+        times = values.select(pl.col(TIME))  # which the driver would pack slowly
+        maps: list[dict[str, Any]] = [{} for _ in range(len(batch))]
+        for column in changed.drop(times.columns):
+            own = values[column.name].filter(column).to_frame().fill_nan(None).to_series()
+            for row, value in zip(column.arg_true().to_list(), own.to_list(), strict=True):
+                maps[row][column.name] = value
+        clause, columns = assignments("u", times)
+        graph.write(
+            f"MATCH (u:User {{id: $id[i]}}) SET u += $maps[i], {clause}",
+            pl.DataFrame([values["user_id"].alias("id"), *columns]),
+            maps=maps,
+            names=times.columns,
+        )
 
-    # A transaction takes one core. These touch different nodes, so they cannot block each other.
+    _in_parts(both.filter(differs.select(pl.any_horizontal(pl.all())).to_series()), write)
+
+
+def _in_parts(rows: pl.DataFrame, write: Callable[[pl.DataFrame], None]) -> None:
+    """A transaction takes one core. These touch different nodes, so none can block another."""
     with ThreadPoolExecutor(WRITERS) as pool:
-        list(pool.map(write, table.iter_slices(BATCH_ROWS // 4)))
+        list(pool.map(write, rows.iter_slices(min(BATCH_ROWS // 4, len(rows) // WRITERS + 1))))
 
 
 def read(graph: Graph, properties: Mapping[str, Any]) -> pl.DataFrame:
     """Every user's `user_id` and these properties, in no particular order."""
-    values = [_as(dtype, f"u[$names[{n}]]") for n, dtype in enumerate(properties.values())]
+    # A map reads a node's properties in one pass. A name that a user chose never becomes Cypher.
+    plain = [name for name in properties if PLAIN_NAME.fullmatch(name)]
+    own = f"WITH u, u {{{', '.join(f'.`{name}`' for name in ['id', *plain])}}} AS own"
+    values = [
+        _as(dtype, f"own.`{name}`" if name in plain else f"u[$names[{n}]]")
+        for n, (name, dtype) in enumerate(properties.items())
+    ]
     # collect() drops nulls, so gaps are kept inside rows and the rows are turned into columns.
     columns = (f"[row IN rows | row[{n}]] AS c{n}" for n in range(len(values) + 1))
-    rows = f"WITH collect([{', '.join(['toString(u.id)', *values])}]) AS rows"
+    rows = f"{own} WITH collect([{', '.join(['toString(own.id)', *values])}]) AS rows"
     users = graph.read(
         by_parts(f"{rows} RETURN {', '.join(columns)}", 50_000)
         + f" RETURN {', '.join(f'c{n}' for n in range(len(values) + 1))}",

@@ -15,6 +15,10 @@ from graphdb.connection import Graph, from_micros, to_micros
 # Neo4j locks a node when it is written, so what is read after this cannot change underfoot.
 LOCK = "SET u._lock = true REMOVE u._lock"
 STANDS = "NOT (v)-[:UNDONE_BY]->()"
+_SUBJECT = ["user_id", "subject", "subject_id"]
+STANDING = pl.Schema(
+    dict.fromkeys([*_SUBJECT, "label", "fraud_type"], pl.String()) | {"at": pl.Int64()}
+)
 _SET_LOADED_ASIDE = """
     FOREACH (_ IN CASE WHEN u.verdict IS NULL THEN [1] END |
         SET u.loaded_label = u.label, u.loaded_fraud_type = u.fraud_type,
@@ -126,9 +130,7 @@ def read_standing(graph: Graph) -> pl.DataFrame:
             v.label AS label, v.fraud_type AS fraud_type, {to_micros("v.at")} AS at
         ORDER BY v.revision"""
     )
-    subject = ["user_id", "subject", "subject_id"]
-    schema = dict.fromkeys([*subject, "label", "fraud_type"], pl.String) | {"at": pl.Int64}
-    return pl.DataFrame(rows, schema).unique(subject, keep="last", maintain_order=True)
+    return pl.DataFrame(rows, STANDING).unique(_SUBJECT, keep="last", maintain_order=True)
 
 
 def fraud_types(graph: Graph) -> list[str]:
