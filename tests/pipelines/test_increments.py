@@ -9,9 +9,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from graphdb import contacts as in_graph
 from tests.moments import at_age, context_of, features_at
 from tests.tables import activity, contacts, day, dump, users
 from tipoff import Workspace
+from tipoff.clock import ALWAYS
 
 WEEK, MONTH = 7, 30
 PEOPLE = users(a=0, b=3, c=20, d=45).with_columns(age=pl.Series([20, 30, None, 50]))
@@ -43,6 +45,51 @@ def tables(contact_plan, activity_plan, load=None):
     return found
 
 
+@pytest.mark.parametrize(
+    ("edit", "same"),
+    [
+        ("SET c.note = 'seen'", True),
+        ("SET c.added_at = c.added_at + duration({microseconds: 1})", False),
+        ("REMOVE c.added_at", False),
+        ("CREATE (t)-[:CONTACT {added_at: c.added_at}]->(s) DELETE c", False),
+        ("CREATE (s)-[:FORMER_CONTACT {added_at: c.added_at}]->(t) DELETE c", False),
+        ("SET t.id = 'z'", False),
+        ("REMOVE t:User", False),
+    ],
+)
+def test_the_checksum_notices_what_another_program_did_to_a_contact(workspace, graph, edit, same):
+    rows = [("a", "b", 1), ("b", "c", -20_000), ("b", "c", 3, "delete"), ("c", "d", None)]
+    workspace.load({"contacts": contacts(*rows)})
+    before = in_graph.read(graph)
+    assert in_graph.checksum(graph) == in_graph.expected_checksum(graph, before)
+    graph.run(f"MATCH (s:User {{id: 'a'}})-[c:CONTACT]->(t) {edit}")
+    assert (in_graph.checksum(graph) == in_graph.expected_checksum(graph, before)) == same
+    # A job sees the graph's contacts, and not the logs'.
+    history = context_of(workspace).history
+    edges, ids = history.contacts.edges, history.users["user_id"]
+    seen = zip(
+        ids.gather(edges["source"]), ids.gather(edges["target"]), edges["added"], strict=True
+    )
+    added = pl.col("added_at").dt.epoch("us").fill_null(ALWAYS)
+    assert sorted(seen) == sorted(in_graph.read(graph).select("source", "target", added).rows())
+
+
+def test_a_stub_is_one_whichever_load_makes_it_so(workspace):
+    def stubs():
+        return workspace.query("MATCH (u:User) WHERE u.stub RETURN u.id AS id ORDER BY id")["id"]
+
+    workspace.load({"contacts": contacts(("a", "b", 1), ("c", "d", 2))})
+    assert stubs().is_empty()
+    workspace.load({"users": users(a=0)})
+    assert stubs().to_list() == ["b", "c", "d"]
+    workspace.load({"activity": activity(("b", "chat", 3)), "contacts": contacts(("a", "e", 4))})
+    assert stubs().to_list() == ["c", "d", "e"]
+    workspace.load({"users": users(c=1)})
+    assert stubs().to_list() == ["d", "e"]
+    workspace.load({"activity": activity(("d", "chat", 3))}, replace=True)
+    assert stubs().to_list() == ["b", "e"]
+
+
 def features(workspace, days):
     context = context_of(workspace)
     return features_at(context, at_age(context, days), f"day-{days}.parquet")
@@ -50,6 +97,7 @@ def features(workspace, days):
 
 @settings(max_examples=5, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(split(contact_rows), split(activity_rows))
+@pytest.mark.slow
 def test_any_split_into_loads_gives_the_same_graph_and_features(graph, contact_plan, activity_plan):
     outcomes = []
     for loads in ([None], [0, 1, 2]):

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import polars as pl
 import psutil
 
 from tipoff.errors import TipoffError
@@ -11,17 +10,16 @@ from tipoff.store.logs import Logs
 from tipoff.words import listing
 
 GIB = 2**30
-# Bytes, Python's and the embedded server's. The totals fit the peaks of `make bench` at its two
-# larger sizes; how they divide among the tables is a guess. Those of transfers and links are
-# counted from the columns that are held for each row, and not measured.
+# Bytes, Python's and the embedded server's at the time of Python's peak. The totals lie a little
+# above the peaks in docs/scaling.md; how they divide among the tables is a guess.
 FIXED = 2.1 * GIB, 1.6 * GIB
 PER_ROW = {
-    "users": (1_500, 500),
-    "contacts": (350, 80),
-    "activity": (45, 0),
+    "users": (1_200, 200),
+    "contacts": (250, 30),
+    "activity": (35, 0),
     "actions": (250, 0),
-    "transfers": (600, 80),
-    "links": (250, 60),
+    "transfers": (600, 50),
+    "links": (250, 40),
 }
 PER_BYTE_OF_TEXT = 1.5
 PACKED, PACKING = (".gz", ".zip", ".parquet", ".xlsx"), 4
@@ -44,7 +42,7 @@ def machine_memory() -> int:
 
 
 def require_room(logs: Logs, embedded: bool, settings: Settings) -> None:
-    rows = {table: logs.scan(table).select(pl.len()).collect().item() for table in PER_ROW}
+    rows = {table: logs.rows(table) for table in PER_ROW}
     sizes = (
         listing(f"{n:,} rows of {table}" for table, n in rows.items() if n)
         if any(rows.values())

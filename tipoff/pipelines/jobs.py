@@ -18,8 +18,9 @@ from tipoff.inputs import Source
 from tipoff.operations.label_gate import FEWEST, LabelGate
 from tipoff.operations.runs import Run, RunLog
 from tipoff.operations.webhooks import deliver_briefly
-from tipoff.pipelines.loading import load_dataset, preview_load
+from tipoff.pipelines.loading import load_dataset, preview_load, syncing_dataset
 from tipoff.pipelines.moments import model_for_moments, read_moments, score_moments
+from tipoff.pipelines.node_measures import snapshot_for_nodes
 from tipoff.pipelines.results import Scored
 from tipoff.pipelines.retraining import Outcome, Retraining, decide
 from tipoff.pipelines.scoring import score_and_publish
@@ -37,7 +38,7 @@ from tipoff.store.loading import Loaded, Plan
 from tipoff.store.logs import Logs
 from tipoff.store.migrations import link_signups, require_no_leak
 from tipoff.store.privacy import Privacy
-from tipoff.store.sync import sync
+from tipoff.store.sync import import_and_sync, sync
 
 
 class Jobs:
@@ -47,8 +48,6 @@ class Jobs:
         self.models = ModelStore(folder.models)
         self.scores = ScoreStore(folder.scores)
         self._gate = LabelGate(folder.labels)
-        self._imported: pl.DataFrame | None = None
-        """The contacts that the running job has just built the store from."""
 
     @property
     def settings(self) -> Settings:
@@ -73,10 +72,7 @@ class Jobs:
             RunLog(self.folder.path).recording(command) as run,
             self.database.watching(),
         ):
-            try:
-                yield run
-            finally:
-                self._imported = None
+            yield run
         deliver_briefly(self.folder, self.database, self.settings)
 
     def load(
@@ -87,24 +83,29 @@ class Jobs:
         demo: bool = False,
         skip_bad_rows: bool = False,
     ) -> Loaded:
-        """Posts come after the export, which so has the last word on a user or a session."""
-        if demo:
-            inbox.drain(self.folder)  # real posts keep the demo out, as any real data does
-        plan = self._plan(tables, replace, skip_bad_rows)
-        if plan.ends_demo:
-            inbox.discard(self.folder)
-        self._imported = loading.load(self.folder, self.database, plan, self.settings, demo)
-        inbox.drain(self.folder)
-        link_signups(self.folder, self.settings)
-        sync(self.database.graph, Logs(self.folder.logs))
-        return plan.summary
+        loaded = self._log(tables, replace=replace, demo=demo, skip_bad_rows=skip_bad_rows)
+        import_and_sync(self.database, Logs(self.folder.logs))
+        return loaded
 
     def load_dataset(self, as_of: int | None = None) -> Dataset:
         self.folder.require_whole_data()
-        inbox.drain(self.folder)
-        link_signups(self.folder, self.settings)
-        imported, self._imported = self._imported, None
-        return load_dataset(self.folder, self.database.graph, self.settings, as_of, imported)
+        self._log_posts()
+        return load_dataset(self.folder, self.database, self.settings, as_of)
+
+    def run(
+        self,
+        tables: Source | None,
+        out: Path | None,
+        as_of: int | None = None,
+        *,
+        gnn: bool = False,
+        demo: bool = False,
+        skip_bad_rows: bool = False,
+    ) -> Scored:
+        self._log(tables, demo=demo, skip_bad_rows=skip_bad_rows)
+        with self._dataset_to_score(as_of) as dataset:
+            self.train(dataset, gnn)
+        return self.score(dataset, out)
 
     def train(self, dataset: Dataset, gnn: bool = False, unsupervised: bool = False) -> ModelInfo:
         """Training by hand accepts whatever labels there are."""
@@ -134,8 +135,8 @@ class Jobs:
         self.folder.require_whole_data()
         with self.folder.writing(), self.database.watching():
             inbox.drain(self.folder)
-            sync(graph := self.database.graph, Logs(self.folder.logs))
-            dataset = load_dataset(self.folder, graph, self.settings, None, read_only=True)
+            sync(self.database.graph, Logs(self.folder.logs))
+            dataset = load_dataset(self.folder, self.database, self.settings, None, read_only=True)
             if self._gate.held_because:
                 dataset = dataset.with_labels(self._gate.accepted(dataset.context.history))
             stored_ids = self.privacy.stored_ids(asked.select("user_id"))["user_id"]
@@ -149,11 +150,14 @@ class Jobs:
     ) -> Retraining:
         new_rows = {}
         if tables is not None or loading.has_queries(self.settings):
-            new_rows = dict(self.load(tables, skip_bad_rows=skip_bad_rows).new_rows)
-        dataset = self.load_dataset()
-        if accept_labels:
-            self._gate.accept(dataset.context.history)
-        outcome = self._decide(dataset, accept_labels)
+            new_rows = dict(self._log(tables, skip_bad_rows=skip_bad_rows).new_rows)
+        else:
+            self.folder.require_whole_data()
+            self._log_posts()
+        with self._dataset_to_score() as dataset:
+            if accept_labels:
+                self._gate.accept(dataset.context.history)
+            outcome = self._decide(dataset, accept_labels)
         added = [self.models.add(model).version for model in outcome.versions]
         self._settle_labels(dataset.context, outcome)
         if outcome.decision == "promoted":
@@ -167,9 +171,40 @@ class Jobs:
         """What `retrain` would decide, with the new rows and the posts held in memory."""
         plan = self._plan(tables, False, skip_bad_rows)
         with_posts = dataclasses.replace(plan, new=inbox.preview_drain(self.folder, plan.new))
-        dataset = preview_load(self.folder, self.database.graph, self.settings, with_posts)
+        dataset = preview_load(self.folder, self.database, self.settings, with_posts)
         outcome = self._decide(dataset, accept_labels)
         return outcome.report(self.models.in_use(), dict(plan.summary.new_rows))
+
+    def _log(
+        self,
+        tables: Source | None,
+        *,
+        replace: bool = False,
+        demo: bool = False,
+        skip_bad_rows: bool = False,
+    ) -> Loaded:
+        """Posts come after the export, which so has the last word on a user or a session."""
+        if demo:
+            inbox.drain(self.folder)  # real posts keep the demo out, as any real data does
+        plan = self._plan(tables, replace, skip_bad_rows)
+        if plan.ends_demo:
+            inbox.discard(self.folder)
+        loading.load(self.folder, self.database, plan, self.settings, demo)
+        self._log_posts()
+        return plan.summary
+
+    def _log_posts(self) -> None:
+        inbox.drain(self.folder)
+        link_signups(self.folder, self.settings)
+
+    @contextmanager
+    def _dataset_to_score(self, as_of: int | None = None) -> Iterator[Dataset]:
+        """Training measures all snapshots at once, so Java's heap is small when Python's peaks."""
+        with syncing_dataset(self.folder, self.database, self.settings, as_of) as dataset:
+            expected = dataset.context.snapshots.expected
+            expected.add(snapshot_for_nodes(dataset.context))
+            yield dataset
+            expected.clear()  # if nothing was trained, GDS measures it beside the scoring
 
     def _plan(self, tables: Source | None, replace: bool, skip_bad_rows: bool) -> Plan:
         self.folder.require_whole_data()

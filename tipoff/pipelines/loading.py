@@ -1,13 +1,17 @@
 """Reading a `Dataset` from the graph and the logs."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
 from graphdb import measures
 from graphdb.connection import Graph
+from graphdb.embedded.server import FEW_ROWS
 from tipoff.clock import moment
 from tipoff.detectors.dataset import Dataset
 from tipoff.errors import InputError
@@ -15,41 +19,83 @@ from tipoff.features.asof.snapshots import Snapshots
 from tipoff.features.assembly import history_of
 from tipoff.features.cache import FeatureCache
 from tipoff.features.context import FeatureContext
+from tipoff.inputs.tables import LINK_TABLES
 from tipoff.operations.memory import require_room
 from tipoff.settings import Settings
-from tipoff.store.contents import Contents, after_load, read_contents
+from tipoff.store.contents import (
+    Contents,
+    after_load,
+    logged_contents,
+    read_contents,
+    read_contents_as,
+)
+from tipoff.store.database import Database
 from tipoff.store.folder import Folder
 from tipoff.store.loading import Plan, unlisted_by
 from tipoff.store.logs import Logs
-from tipoff.store.sync import is_synced, sync
+from tipoff.store.sync import can_import, import_and_sync, is_synced, sync
 
 log = logging.getLogger(__name__)
 
 
 def load_dataset(
     folder: Folder,
-    graph: Graph,
+    database: Database,
     settings: Settings,
     as_of: int | None,
-    imported: pl.DataFrame | None = None,
     *,
     read_only: bool = False,
 ) -> Dataset:
-    """Contacts that were `imported` a moment ago need not be read back."""
-    logs = Logs(folder.logs)
+    logs, graph = Logs(folder.logs), database.graph
     require_room(logs, folder.neo4j.exists(), settings)
     if not read_only:
         sync(graph, logs)  # finishes a load that was interrupted
     elif not is_synced(graph, logs):
         raise InputError("A load was cut short.\nRun `tipoff load DIR` again, or `tipoff score`.")
     log.info("Reading the graph")
-    contents, reread = read_contents(graph, logs, imported), partial(read_contents, graph, logs)
-    return _dataset(contents, reread, folder, graph, settings, as_of, read_only)
+    _prepare_gds(graph, logs)
+    convert = partial(_dataset, folder, database, settings, as_of, read_only, lambda: graph)
+    return read_contents_as(graph, logs, convert)
 
 
-def preview_load(folder: Folder, graph: Graph, settings: Settings, plan: Plan) -> Dataset:
-    """As it would be after this load, with nothing written, not even to a cache."""
+@contextmanager
+def syncing_dataset(
+    folder: Folder, database: Database, settings: Settings, as_of: int | None
+) -> Iterator[Dataset]:
+    """That of a load which is only in the logs so far. After the block, the graph has it too.
+
+    A new store is not read back. If it is small, building it is mostly waiting for Java to start,
+    so the block goes on meanwhile until it needs GDS.
+    """
     logs = Logs(folder.logs)
+    if not (database.embedded and can_import(database, logs)):
+        import_and_sync(database, logs)
+        yield load_dataset(folder, database, settings, as_of)
+        return
+    require_room(logs, True, settings)
+    contents = logged_contents(logs)
+
+    def build(contents: Contents) -> Graph:
+        _prepare_gds(graph := import_and_sync(database, logs, contents), logs)
+        return graph
+
+    with ThreadPoolExecutor(1) as aside:
+        built: Future[Graph] = Future()
+        if sum(map(logs.rows, ("users", "contacts", "transfers", *LINK_TABLES))) < FEW_ROWS:
+            database.embedded.fetch_jars()  # on this thread, Ctrl-C can stop a download
+            built = aside.submit(build, contents)
+        else:
+            built.set_result(build(contents))
+            log.info("Putting the events in order")
+        dataset = _dataset(folder, database, settings, as_of, False, built.result, contents)
+        del contents  # gigabytes, for a large population
+        yield dataset
+        built.result()
+
+
+def preview_load(folder: Folder, database: Database, settings: Settings, plan: Plan) -> Dataset:
+    """As it would be after this load, with nothing written, not even to a cache."""
+    logs, graph = Logs(folder.logs), database.graph
     if plan.ends_demo or not is_synced(graph, logs):
         raise InputError(
             "A dry run cannot foresee this: the demo must go first, or a load was cut short.\n"
@@ -58,18 +104,26 @@ def preview_load(folder: Folder, graph: Graph, settings: Settings, plan: Plan) -
     if settings.unlisted is None and "labels" in plan.export:
         settings = settings.model_copy(update={"unlisted": unlisted_by(plan.export["labels"])})
     contents = after_load(read_contents(graph, logs), logs, plan.new)
-    return _dataset(contents, lambda: contents, folder, graph, settings, None, read_only=True)
+    _prepare_gds(graph, logs)
+    dataset = _dataset(folder, database, settings, None, True, lambda: graph, contents)
+    return replace(dataset, reread=lambda: contents)
+
+
+def _prepare_gds(graph: Graph, logs: Logs) -> None:
+    measures.require_gds(graph)
+    measures.drop_projections(graph, logs.manifest.id)
 
 
 def _dataset(
-    contents: Contents,
-    reread: Callable[[], Contents],
     folder: Folder,
-    graph: Graph,
+    database: Database,
     settings: Settings,
     as_of: int | None,
     read_only: bool,
+    graph: Callable[[], Graph],
+    contents: Contents,
 ) -> Dataset:
+    """`graph` waits until the server is ready."""
     if contents.users.is_empty():
         raise InputError("There are no users yet.\nRun `tipoff load DIR`, or try `tipoff demo`.")
     history = history_of(contents, settings.exclude_columns)
@@ -80,11 +134,23 @@ def _dataset(
         actions = actions.filter(pl.col("time") <= moment(as_of))
         verdicts = verdicts.filter(pl.col("at") <= as_of)
 
-    owner = Logs(folder.logs).manifest.id
-    measures.require_gds(graph)
-    measures.drop_projections(graph, owner)
-    measure = partial(measures.measure, graph, owner=owner)
-    snapshots = Snapshots(history, measure, folder.snapshots, settings.snapshot_days, read_only)
+    logs = Logs(folder.logs)
+
+    def measure(source: measures.Nodes, target: measures.Nodes, size: int) -> pl.DataFrame:
+        return measures.measure(graph(), source, target, size, logs.manifest.id)
+
+    @contextmanager
+    def using_server() -> Iterator[None]:
+        graph()
+        yield
+        if database.embedded:
+            database.embedded.release_memory()
+
+    snapshots = Snapshots(
+        history, measure, folder.snapshots, settings.snapshot_days, read_only, using_server
+    )
     cache = FeatureCache(history, folder.features, read_only=read_only)
     context = FeatureContext(history, snapshots, cache, settings)
-    return Dataset(context, actions, contents.session_labels, verdicts, reread)
+    return Dataset(
+        context, actions, contents.session_labels, verdicts, lambda: read_contents(graph(), logs)
+    )

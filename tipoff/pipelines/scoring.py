@@ -20,6 +20,7 @@ from tipoff.detectors.registry import DETECTORS, possible
 from tipoff.detectors.score_store import Published, ScoreStore, ScoringInfo
 from tipoff.operations.webhooks import announce_scoring
 from tipoff.pipelines import publishing
+from tipoff.pipelines.node_measures import node_measures, steadied
 from tipoff.pipelines.results import Scored
 
 log = logging.getLogger(__name__)
@@ -32,17 +33,19 @@ def score_and_publish(
     with store.drafting() as folder:
         run = _begin(dataset, models, graph, store, folder)
         with ThreadPoolExecutor(1) as aside:
-            # GDS measures today's graph while Python works on the features.
-            measures = aside.submit(publishing.graph_properties, context)
+            # GDS measures the graph while Python works on the features.
+            measures = aside.submit(node_measures, context)
             detectors = list(_score(run, models))
+        measured = measures.result()
         run.tables.update(_alerts(run, detectors))
-        published = Published(measures.result(), _user_properties(run.tables, detectors))
         context.history.forget_results()
 
         earlier = _shown_nodes(store, last) if last else {}
         if not context.history.rewound:
             announce_scoring(graph, dataset.settings, run.tables, run.version.version, not last)
-        publishing.publish(graph, published, store.begin())
+        shown, properties = store.begin(), _user_properties(run.tables, detectors)
+        published = Published(steadied(context, measured, shown.measures), properties)
+        publishing.publish(graph, published, shown)
         publishing.attach(graph, _nodes(run.tables, detectors), earlier)
         info = ScoringInfo(
             number=last.number + 1 if last else 1,

@@ -30,7 +30,7 @@ from tipoff.spark.runtime.shuffle import DRIVER, Sent
 from tipoff.store.atomic_write import atomic_write
 from tipoff.store.logs import SCHEMAS, Logs
 from tipoff.store.stretches import PAIR
-from tipoff.store.sync import bulk_import, sync
+from tipoff.store.sync import import_and_sync
 
 MOST_NEIGHBORS = 25
 MOST_RING_MEMBERS = 5_000
@@ -118,10 +118,9 @@ def load(
         name: pl.concat([SCHEMAS[name].to_frame(), rows], how="diagonal")
         for name, rows in tables.items()
     }
-    logs, server = Logs(jobs.folder.logs), jobs.database.embedded
+    logs = Logs(jobs.folder.logs)
     logs.append(whole, tuple(whole), False, profile.traits)
-    imported = server is not None and bulk_import(server, logs) is not None
-    sync(jobs.database.graph, logs, imported=imported)
+    import_and_sync(jobs.database, logs)
 
 
 def publish(

@@ -17,7 +17,7 @@ from tipoff.features.context import ROWS_AT_ONCE
 from tipoff.inputs import Tables
 from tipoff.models.folds import keys
 from tipoff.models.threshold import Threshold
-from tipoff.pipelines import publishing
+from tipoff.pipelines.node_measures import measured_today
 from tipoff.pipelines.results import Scored
 from tipoff.spark.exchange.questions import COMPLETE, answered
 from tipoff.spark.inputs.settling import own_events
@@ -89,7 +89,7 @@ def describe(
     yield Sent("people", shard.people.filter(wanted), DRIVER)
     ids = shard.people.filter(wanted).select("user_id")
     yield Sent("links", own_events(tables)[2].join(ids, on="user_id"), DRIVER)
-    yield Sent("measures", publishing.graph_properties(context).join(ids, on="user_id"), DRIVER)
+    yield Sent("measures", measured_today(context).join(ids, on="user_id"), DRIVER)
     users = context.history.users.with_columns(stub=pl.col("stub") | ~wanted)
     context = context.with_history(replace(context.history, users=users))
     if everyone.accounts_now(context.history).is_empty():

@@ -1,6 +1,10 @@
 """What the graph and the logs hold, and what they would hold after a load."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -11,9 +15,10 @@ from tipoff.inputs import Tables
 from tipoff.inputs.tables import PROFILE
 from tipoff.store import events
 from tipoff.store.logs import Logs, user_ids
-from tipoff.store.stretches import PAIR, replay
+from tipoff.store.stretches import EVENT, PAIR, replay, stretches
+from tipoff.threads import Result
 
-USER_PROPERTIES = {
+USER_PROPERTIES: dict[str, Any] = {
     "stub": pl.Boolean,
     "created_at": TIME,
     "label": pl.String,
@@ -40,18 +45,61 @@ class Contents:
     links: pl.LazyFrame = field(default_factory=lambda: events.links(events.nothing))
 
 
-def read_contents(graph: Graph, logs: Logs, imported: pl.DataFrame | None = None) -> Contents:
-    nodes = users.read(graph, USER_PROPERTIES | logs.profile_types())
+def read_contents(graph: Graph, logs: Logs) -> Contents:
+    return read_contents_as(graph, logs, lambda contents: contents)
+
+
+def read_contents_as(graph: Graph, logs: Logs, convert: Callable[[Contents], Result]) -> Result:
+    """Contacts come from the logs, unless another program has changed the graph's.
+
+    A checksum tells. The server works on it while `convert` does on the logs' contacts.
+    """
+    with ThreadPoolExecutor(2) as aside:  # a query takes one core
+        reading = aside.submit(_read_users, graph, logs)
+        logged = stretches(logs.scan("contacts").select(EVENT).collect())
+        contents = partial(_contents, logs, verdicts=verdicts.read_standing(graph))
+        if contacts.count(graph) == len(logged):
+            in_graph = aside.submit(contacts.checksum, graph)
+            if (expected := contacts.expected_checksum(graph, logged)) is not None:
+                converted = convert(contents(reading.result(), logged))
+                if in_graph.result() == expected:
+                    return converted
+                del converted
+        spans = contacts.read(graph)
+    return convert(contents(reading.result(), spans))
+
+
+def logged_contents(logs: Logs) -> Contents:
+    """Those of a graph that is built from these logs, before anything else is written to it."""
+    ids = events.all_ids(logs.scan)
+    nodes = ids.to_frame()
+    for table in ("users", "labels"):
+        nodes = nodes.join(logs.latest(table), on="user_id", how="left", maintain_order="left")
+    schema = pl.Schema({"user_id": pl.String} | USER_PROPERTIES | logs.profile_types())
+    nodes = pl.concat([schema.to_frame(), events.with_stubs(nodes, logs.scan)], how="diagonal")
+    numbered = pl.col(PAIR).cast(pl.Enum(ids))  # which sort much faster than text
+    spans = stretches(logs.scan("contacts").select(numbered, "time", "action").collect())
+    spans = spans.sort(pl.col(PAIR).to_physical(), maintain_order=True)
+    return _contents(logs, nodes.select(schema.names()), spans, verdicts.STANDING.to_frame())
+
+
+def _read_users(graph: Graph, logs: Logs) -> pl.DataFrame:
     # A node that another program made just to end a contact is a stub too.
     stub = pl.col("stub").fill_null(pl.col("created_at").is_null() & logs.has("users"))
+    return users.read(graph, USER_PROPERTIES | logs.profile_types()).with_columns(stub)
+
+
+def _contents(
+    logs: Logs, nodes: pl.DataFrame, spans: pl.DataFrame, verdicts: pl.DataFrame
+) -> Contents:
     return Contents(
-        nodes.with_columns(stub),
-        contacts.read(graph) if imported is None else imported,
+        nodes,
+        spans,
         events.activity(logs.scan),
         logs.read("users"),
         logs.read("actions"),
         logs.latest("session_labels"),
-        verdicts.read_standing(graph),
+        verdicts,
         tuple(logs.unfit_columns()),
         events.transfers(logs.scan),
         events.links(logs.scan),
@@ -81,18 +129,17 @@ def after_load(now: Contents, logs: Logs, new: Tables) -> Contents:
     if "labels" in new:
         undecided = new["labels"].join(nodes.drop_nulls("verdict"), on="user_id", how="anti")
         nodes = nodes.update(undecided, on="user_id", include_nulls=True)
-    listed = pl.col("user_id").is_in(events.account_ids(scan).implode())
-    nodes = nodes.with_columns(stub=~listed & pl.col("created_at").is_null() & (len(versions) > 0))
+    nodes = events.with_stubs(nodes, scan)
 
-    stretches = now.contacts
+    spans = now.contacts
     if "contacts" in new:
         logged = scan("contacts").collect()
-        touched = (rows.join(new["contacts"], on=PAIR, how="semi") for rows in (logged, stretches))
-        untouched = stretches.join(new["contacts"], on=PAIR, how="anti")
-        stretches = pl.concat([untouched, replay(*touched)])
+        touched = (rows.join(new["contacts"], on=PAIR, how="semi") for rows in (logged, spans))
+        untouched = spans.join(new["contacts"], on=PAIR, how="anti")
+        spans = pl.concat([untouched, replay(*touched)])
     return Contents(
         nodes,
-        stretches,
+        spans,
         events.activity(scan),
         versions,
         actions,

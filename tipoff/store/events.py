@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tipoff.inputs.tables import LINK_TABLES
+from tipoff.inputs.tables import ID_COLUMNS, LINK_TABLES
 from tipoff.store.logs import SCHEMAS
 
 Scan = Callable[[str], pl.LazyFrame]
@@ -21,6 +21,25 @@ IS_BETWEEN_USERS = (pl.col("source") != pl.col("target")).fill_null(False)
 def nothing(table: str) -> pl.LazyFrame:
     """The scan of a workspace that has no rows."""
     return SCHEMAS[table].to_frame().lazy()
+
+
+def all_ids(scan: Scan) -> pl.Series:
+    """In order. What an action is aimed at need not be a user of this service."""
+    columns = (
+        scan(table).select(user_id=pl.col(name).unique())
+        for table in SCHEMAS
+        for name in ID_COLUMNS
+        if name in SCHEMAS[table] and (table, name) != ("actions", "target")
+    )
+    return pl.concat(columns).unique().drop_nulls().sort("user_id").collect().to_series()
+
+
+def with_stubs(users: pl.DataFrame, scan: Scan) -> pl.DataFrame:
+    """Sets `stub`, from `user_id` and `created_at`. Without a users table, nobody is one."""
+    undated = pl.col("created_at").is_null()
+    if users.filter(undated).is_empty() or scan("users").head(1).collect().is_empty():
+        return users.with_columns(stub=False)
+    return users.with_columns(stub=undated & ~pl.col("user_id").is_in(account_ids(scan).implode()))
 
 
 def account_ids(scan: Scan) -> pl.Series:

@@ -1,4 +1,4 @@
-"""One load: check the export, log what is new, then bring the graph up to the logs."""
+"""One load: check the export, and log what is new."""
 
 import dataclasses
 import logging
@@ -26,7 +26,6 @@ from tipoff.store.incoming.deduplication import new_rows
 from tipoff.store.logs import SCHEMAS, Logs, loaded_users
 from tipoff.store.migrations import secret_warnings
 from tipoff.store.privacy import Privacy
-from tipoff.store.sync import bulk_import, sync
 
 log = logging.getLogger(__name__)
 
@@ -178,12 +177,9 @@ def _naming_the_settings(folder: Folder) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def load(
-    folder: Folder, database: Database, plan: Plan, settings: Settings, demo: bool
-) -> pl.DataFrame | None:
-    """Returns the graph's contacts, if this load built the store."""
-    server = database.embedded
-    if server is None or server.home.has_store:
+def load(folder: Folder, database: Database, plan: Plan, settings: Settings, demo: bool) -> None:
+    """Into the logs. The graph follows at the next `sync`."""
+    if not database.is_empty:
         _ = database.graph  # a server that refuses us must do so before the logs change
     if demo:
         _require_no_real_data(folder, database)
@@ -193,13 +189,10 @@ def load(
         settle_unlisted(
             folder, plan.export["labels"], None if plan.ends_demo else settings.unlisted
         )
-    logs = commit(folder, plan, demo)
-    imported = bulk_import(server, logs) if server else None
-    sync(database.graph, logs, imported=imported is not None)
-    return imported
+    commit(folder, plan, demo)
 
 
-def commit(folder: Folder, plan: Plan, demo: bool) -> Logs:
+def commit(folder: Folder, plan: Plan, demo: bool) -> None:
     """Bad rows are written first, since a watermark that has passed them never returns."""
     if plan.privacy and not demo:
         plan.privacy.settle()
@@ -214,7 +207,6 @@ def commit(folder: Folder, plan: Plan, demo: bool) -> Logs:
         plan.read.watermarks,
         links_all_users=is_linked,
     )
-    return logs
 
 
 def _is_other_than_the_demo(export: Tables, logs: Logs) -> bool:

@@ -127,6 +127,9 @@ class Logs:
         parts = (pl.scan_parquet(self._part(table, load), glob=False) for load in loads)
         return pl.concat([SCHEMAS[table].to_frame().lazy(), *parts], how="diagonal_relaxed")
 
+    def rows(self, table: str) -> int:
+        return int(self.scan(table).select(pl.len()).collect().item())
+
     def latest(self, table: str, after: int = 0) -> pl.DataFrame:
         """Each user's or session's newest version."""
         return self.read(table, after).unique(KEYS[table], keep="last", maintain_order=True)

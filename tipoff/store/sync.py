@@ -10,30 +10,40 @@ from graphdb.connection import Graph
 from graphdb.embedded import EmbeddedServer
 from graphdb.embedded.bulk import importable
 from tipoff.clock import TIME
-from tipoff.inputs.tables import ID_COLUMNS, LINK_TABLES
+from tipoff.inputs.tables import LINK_TABLES
 from tipoff.store import events
+from tipoff.store.contents import Contents, logged_contents
+from tipoff.store.database import Database
 from tipoff.store.events import USE
 from tipoff.store.logs import SCHEMAS, Logs, user_ids
-from tipoff.store.stretches import PAIR, replay, stretches
+from tipoff.store.stretches import PAIR, replay
 
 log = logging.getLogger(__name__)
 
 
-def bulk_import(server: EmbeddedServer, logs: Logs) -> pl.DataFrame | None:
-    """Fill an empty embedded store, much faster than Bolt does. Returns its contacts if it did."""
-    if server.home.has_store or not any(map(logs.has, ("contacts", "transfers", *LINK_TABLES))):
-        return None
-    accounts, ids = events.account_ids(logs.scan), _logged_ids(logs)
+def can_import(database: Database, logs: Logs) -> bool:
+    return database.is_empty and any(map(logs.has, ("contacts", "transfers", *LINK_TABLES)))
+
+
+def import_and_sync(database: Database, logs: Logs, contents: Contents | None = None) -> Graph:
+    """Fills an empty embedded store by bulk import, which is much faster than Bolt.
+
+    Give the `logged_contents` if they are at hand.
+    """
+    imported = False
+    if database.embedded and can_import(database, logs):
+        imported = _bulk_import(database.embedded, logs, contents or logged_contents(logs))
+    sync(database.graph, logs, imported=imported)
+    return database.graph
+
+
+def _bulk_import(server: EmbeddedServer, logs: Logs, contents: Contents) -> bool:
     listed = importable(_profiles(logs, 0))
-    nodes = ids.to_frame().join(listed, on="user_id", how="left", maintain_order="left")
-    nodes = nodes.with_columns(stub=_is_stub(logs, accounts))
-    numbered = pl.col(PAIR).cast(pl.Enum(ids))  # which sort much faster than text
-    links = stretches(logs.scan("contacts").select(numbered, "time", "action").collect())
-    links = links.sort(pl.col(PAIR).to_physical(), maintain_order=True)
-    paid = events.payment_totals(events.transfers(logs.scan)).sort(*PAIR, "currency")
-    used = events.use_totals(events.links(logs.scan)).sort(USE)
-    is_imported = server.import_if_empty(nodes, links, paid.collect(), used.collect())
-    return links if is_imported else None
+    nodes = contents.users.select("user_id", "stub")
+    nodes = nodes.join(listed, on="user_id", how="left", maintain_order="left")
+    paid = events.payment_totals(contents.transfers).sort(*PAIR, "currency")
+    used = events.use_totals(contents.links).sort(USE)
+    return server.import_if_empty(nodes, contents.contacts, paid.collect(), used.collect())
 
 
 def is_synced(graph: Graph, logs: Logs) -> bool:
@@ -65,17 +75,6 @@ def sync(graph: Graph, logs: Logs, *, imported: bool = False) -> None:
     logs.drop_replaced()
 
 
-def _logged_ids(logs: Logs) -> pl.Series:
-    """What an action is aimed at need not be a user of this service."""
-    columns = (
-        logs.scan(table).select(user_id=pl.col(name).unique())
-        for table in SCHEMAS
-        for name in ID_COLUMNS
-        if name in SCHEMAS[table] and (table, name) != ("actions", "target")
-    )
-    return pl.concat(columns).unique().drop_nulls().sort("user_id").collect().to_series()
-
-
 def _remove_replaced(graph: Graph, logs: Logs) -> None:
     if not logs.manifest.replaced:
         return
@@ -88,7 +87,7 @@ def _remove_replaced(graph: Graph, logs: Logs) -> None:
     entities.remove(graph, old_uses.select(USE).unique().collect())
     _write_uses(graph, logs, old_uses)  # another table may have the same link
     gone = user_ids(old.values())
-    gone = gone.filter(~gone.is_in(_logged_ids(logs).implode()))
+    gone = gone.filter(~gone.is_in(events.all_ids(logs.scan).implode()))
     users.update(graph, gone.to_frame().with_columns(stub=True))
     users.delete_unused(graph, gone)
 
@@ -102,11 +101,6 @@ def _profiles(logs: Logs, after: int) -> pl.DataFrame:
     return logs.latest("users", after).drop("valid_after")
 
 
-def _is_stub(logs: Logs, accounts: pl.Series) -> pl.Expr:
-    unlisted = ~pl.col("user_id").is_in(accounts.implode()) & pl.col("created_at").is_null()
-    return unlisted & logs.has("users")
-
-
 def _write_what_was_left(graph: Graph, profiles: pl.DataFrame) -> None:
     left = profiles.drop(set(importable(profiles).columns) - {"user_id"})
     if left.width > 1:
@@ -116,14 +110,20 @@ def _write_what_was_left(graph: Graph, profiles: pl.DataFrame) -> None:
 
 def _write_users(graph: Graph, logs: Logs, after: int) -> None:
     log.info("Writing users")
-    ids = _logged_ids(logs).to_frame()
+    # A replaced table, or the first users table, can make a stub of an id that no new row has.
+    users_are_new = min(logs.manifest.parts.get("users") or [0]) > after
+    since = 0 if users_are_new or logs.manifest.replaced else after
+    ids = events.all_ids(partial(logs.scan, after=since)).to_frame()
     present = users.read(graph, {"stub": pl.Boolean, "created_at": TIME})
     users.create(graph, ids.join(present, on="user_id", how="anti")["user_id"])
-    users.update(graph, _profiles(logs, after))
+    users.update(graph, profiles := _profiles(logs, after))
 
-    stub = _is_stub(logs, events.account_ids(logs.scan))
-    changed = ids.join(present, on="user_id", how="left").filter(stub.ne_missing(pl.col("stub")))
-    users.update(graph, changed.select("user_id", stub=stub))
+    nodes = ids.join(present.rename({"stub": "was_stub"}), on="user_id", how="left")
+    nodes = nodes.update(profiles.select("user_id", "created_at"), on="user_id")
+    changed = events.with_stubs(nodes, logs.scan).filter(
+        pl.col("stub").ne_missing(pl.col("was_stub"))
+    )
+    users.update(graph, changed.select("user_id", "stub"))
 
 
 def _write_contacts(graph: Graph, logs: Logs, after: int) -> None:

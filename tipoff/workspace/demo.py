@@ -20,10 +20,7 @@ class DemoMethods(WorkspaceBase):
         """Run on a simulated population, which the first load of other data removes again."""
         jobs, folder = self._jobs, output_folder(out)
         with jobs.running("demo"):
-            jobs.load(_simulate(DEMO_USERS, 0, DEMO_FRAUD_RATE).tables, demo=True)
-            dataset = jobs.load_dataset()
-            jobs.train(dataset)
-            return jobs.score(dataset, folder)
+            return jobs.run(_simulate(DEMO_USERS, 0, DEMO_FRAUD_RATE).tables, folder, demo=True)
 
     @staticmethod
     def simulate(folder: PathLike, *, users: int, seed: int = 0, fraud_rate: float = 0.02) -> None:

@@ -69,10 +69,7 @@ class ModelMethods(WorkspaceBase):
         jobs, time, folder = self._jobs, self._checked(as_of, gnn), output_folder(out)
         self._require_source(tables)
         with jobs.running("run"):
-            jobs.load(tables, skip_bad_rows=skip_bad_rows)
-            dataset = jobs.load_dataset(time)
-            jobs.train(dataset, gnn)
-            return jobs.score(dataset, folder)
+            return jobs.run(tables, folder, time, gnn=gnn, skip_bad_rows=skip_bad_rows)
 
     def retrain(
         self,
