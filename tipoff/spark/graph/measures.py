@@ -1,5 +1,6 @@
 """PageRank and triangles of all snapshots at once: a vertex is a user in one snapshot."""
 
+import math
 from functools import partial
 
 from graphframes import GraphFrame
@@ -13,6 +14,8 @@ from tipoff.spark.totals import Totals
 
 ROUNDS, ROUNDS_TOGETHER = 80, 10
 """These leave 0.85 ** 80 of all PageRank, or two millionths, unspread."""
+SNAPSHOTS_IN_A_ROW = 16
+"""A join costs by the row, so a user's ranks in this many snapshots travel as columns of one."""
 DECIMALS = 6
 """PageRank is rounded, since the order of a sum differs from run to run."""
 
@@ -38,36 +41,51 @@ def measure(cluster: Cluster, totals: Totals) -> None:
         return live.select(vertex(target).alias("src"), vertex(source).alias("dst"))
 
     edges = reversed_edges("up", "low", "high").union(reversed_edges("down", "high", "low"))
-    ranks = pagerank(counts.select("id"), edges, cluster)
+    ranks = pagerank(counts.select("id"), edges, len(totals.snapshots), cluster)
     cluster.deliver(cluster.from_rows(counts.join(ranks, "id"), partial(send_home, totals)))
 
 
-def pagerank(vertices: DataFrame, edges: DataFrame, cluster: Cluster) -> DataFrame:
+def pagerank(vertices: DataFrame, edges: DataFrame, snapshots: int, cluster: Cluster) -> DataFrame:
     """By joins, in which a round uses the one before it only once.
 
     GraphFrames' own `pageRank` uses it twice and then forgets it, so the work to replace a lost
     executor doubles with every round.
     """
-    graph = GraphFrame(vertices, edges)
+    width = math.ceil(snapshots / math.ceil(snapshots / SNAPSHOTS_IN_A_ROW))
+    places = range(width)
+
+    def row_of(vertex: str) -> str:
+        return f"{vertex} - {vertex} % {snapshots} % {width}"
+
+    graph, place = GraphFrame(vertices, edges), f"id % {snapshots} % {width}"
     shares = (
         graph.edges.withColumnRenamed("src", "id")
         .join(graph.outDegrees, "id")
-        .select("id", "dst", (DAMPING / sql.col("outDegree")).alias("share"))
-        .repartition(cluster.shards, "id")
-        .sortWithinPartitions("id")
+        .groupBy(sql.expr(row_of("id")).alias("row"), sql.expr(row_of("dst")).alias("to"))
+        .agg(*(sql.expr(f"sum(if({place} = {n}, {DAMPING}D / outDegree, 0)) s{n}") for n in places))
+        .repartition(cluster.shards, "row")
+        .sortWithinPartitions("row")
         .persist()
     )
-    ranks = own = graph.vertices.withColumn("pagerank", sql.lit(1 - DAMPING))
+    rows = graph.vertices.selectExpr(f"{row_of('id')} AS row").distinct()
+    own = rows.withColumns({f"r{n}": sql.lit(1 - DAMPING) for n in places})
+    ranks = own = cluster.kept("own-ranks", own)
     try:
         for done in range(0, ROUNDS, ROUNDS_TOGETHER):
             for _ in range(ROUNDS_TOGETHER):
-                given = shares.join(ranks, "id").selectExpr("dst", "pagerank * share")
-                ranks = own.union(given).groupBy("id").agg(sql.sum("pagerank").alias("pagerank"))
+                given = shares.join(ranks, "row").selectExpr(
+                    "to", *(f"r{n} * s{n}" for n in places)
+                )
+                sums = (sql.expr(f"sum(r{n}) r{n}") for n in places)
+                ranks = own.union(given).groupBy("row").agg(*sums)
             ranks = cluster.kept(f"ranks-{done + ROUNDS_TOGETHER}", ranks)
             (cluster.scratch / f"ranks-{done}").remove()
     finally:
         shares.unpersist()
-    return ranks.withColumn("pagerank", sql.round("pagerank", DECIMALS))
+    in_order = sql.array(*(f"r{n}" for n in places))
+    return graph.vertices.join(ranks, sql.expr(f"row = {row_of('id')}")).select(
+        "id", sql.round(sql.get(in_order, sql.expr(f"int({place})")), DECIMALS).alias("pagerank")
+    )
 
 
 def _ends(pairs: DataFrame) -> DataFrame:
