@@ -9,6 +9,7 @@ endif
 BIN := .venv/$(SCRIPTS)
 EXTRAS := .venv-extras/$(SCRIPTS)
 LOWEST := .venv-lowest/$(SCRIPTS)
+SIDE_BY_SIDE := --numprocesses 2 --dist loadfile
 
 .PHONY: demo test test-extras test-lowest bench lint lint-platforms format lock
 
@@ -16,9 +17,10 @@ demo: .venv/ready
 	$(BIN)/tipoff demo
 
 test: .venv/ready
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest $(SIDE_BY_SIDE) -m "not slow"
 
-test-extras: .venv-extras/ready
+test-extras: .venv/ready .venv-extras/ready
+	$(BIN)/python -m pytest $(SIDE_BY_SIDE) -m slow
 	$(EXTRAS)/python -m pytest tests/extras
 
 # Every dependency at the lower bound that pyproject.toml gives it. Needs uv.
@@ -27,7 +29,7 @@ test-lowest:
 	uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[oidc,py2neo,serve,sql]"
 	uv pip freeze --quiet --python .venv-lowest --exclude-editable > .venv-lowest/lowest.txt
 	uv pip install --quiet --python .venv-lowest --group test --constraint .venv-lowest/lowest.txt
-	$(LOWEST)/python -m pytest --numprocesses 2 --dist loadfile
+	$(LOWEST)/python -m pytest $(SIDE_BY_SIDE)
 
 bench: .venv/ready
 	$(BIN)/python -m benchmarks.scale

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from graphdb.connection import Address, connect
+from graphdb.embedded import home
 from tipoff import Workspace
 from tipoff.detectors.accounts.model import fraud_types
 from tipoff.models import stacker
@@ -20,6 +21,8 @@ for name in set(os.environ) - {"TIPOFF_JAR_FOLDER", "TIPOFF_MAVEN_MIRROR"}:
         del os.environ[name]
 # On graphs this small, Java's optimizing compiler costs more than it gains.
 os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
+# Tests fill and empty the graph all the time, and Neo4j would plan each query anew.
+home.FIXED_SETTINGS["dbms.cypher.min_replan_interval"] = "1h"
 # A quarter of the trees, in steps four times as long. A test of accuracy puts the usual ones back.
 USUAL_TREES = dict(stacker.COARSE)
 stacker.COARSE |= {"rounds": 50, "eta": 0.2}

@@ -26,6 +26,7 @@ def tipoff(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_from_simulated_tables_to_an_explained_case(tipoff, graph, tmp_path, monkeypatch):
     monkeypatch.setenv("TIPOFF_HORIZONS", "30")
     monkeypatch.setenv("TIPOFF_SNAPSHOT_DAYS", "180")

@@ -18,6 +18,7 @@ def write_splits(file, user_ids, **columns):
     return file
 
 
+@pytest.mark.slow
 def test_the_report_puts_the_walk_forward_first_and_needs_no_network(
     workspace, population, tmp_path, monkeypatch
 ):

@@ -79,6 +79,7 @@ def test_verdicts_train_the_detector_of_their_subject_and_no_other(run):
     assert (after.horizons, after.trained_at) == (before.horizons, before.trained_at)
 
 
+@pytest.mark.slow
 def test_the_evaluation_has_a_section_for_each_detector(run):
     workspace, _ = run
     workspace.evaluate(workspace.path / "out")

@@ -11,6 +11,8 @@ from tests.tables import dump
 from tipoff import InputError, Workspace
 from tipoff.simulation import simulate
 
+pytestmark = pytest.mark.slow
+
 POPULATION = simulate(1_500, seed=2, fraud_rate=0.1)
 FRAUD = POPULATION.truth.filter(label="fraud").select("user_id", "label")
 NORMAL = POPULATION.truth.filter(label="normal")["user_id"]

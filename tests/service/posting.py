@@ -45,9 +45,27 @@ def split_population():
     return export, late, users.tail(30)
 
 
+def shared_cards(tables):
+    """Half of the accounts share one with a few of their own class, so a ban tells on the rest."""
+    is_fraud = pl.col("user_id").is_in(tables["labels"].filter(label="fraud")["user_id"].implode())
+    group = pl.int_range(pl.len()).over(is_fraud) // 8
+    return (
+        tables["users"]
+        .sort("user_id")
+        .gather_every(2)
+        .select(
+            "user_id",
+            kind=pl.lit("card"),
+            value=pl.format("{}{}", is_fraud, group),
+            time="created_at",
+        )
+    )
+
+
 def split_events():
     """The export, and its last day's events."""
     tables = simulate(700, seed=1, fraud_rate=0.15, bursts=True, payments=True).tables
+    tables["links"] = pl.concat([tables["links"], shared_cards(tables)], how="diagonal_relaxed")
     end = tables["activity"]["time"].max() - timedelta(days=1)
     names = ("activity", "contacts", "transfers", "links")
     export = tables | {name: tables[name].filter(pl.col("time") <= end) for name in names}

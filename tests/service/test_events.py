@@ -14,6 +14,8 @@ from tipoff import Workspace
 from tipoff.service.events import handler
 from tipoff.service.events.accounts import LiveAccounts
 
+pytestmark = pytest.mark.slow
+
 EXPORT, POSTS = split_events()
 END = max(rows["time"].max() for rows in POSTS.values())
 EVERYTHING = {name: as_json(rows) for name, rows in POSTS.items()}

@@ -46,6 +46,7 @@ def assert_whole(workspace, stored):
     assert rescored == pytest.approx(facts["risks"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_stored_workspace_opens_whole(stored):
     with Workspace(stored / "workspace") as workspace:
         assert_whole(workspace, stored)

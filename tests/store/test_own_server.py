@@ -97,6 +97,7 @@ def test_an_unknown_database_is_named(graph, tmp_path, monkeypatch):
         Workspace(tmp_path).query("RETURN 1")
 
 
+@pytest.mark.slow
 def test_a_second_server_without_gds_is_named(server, tmp_path, monkeypatch):
     jars = tmp_path / "jars"
     (jars / "plugins").mkdir(parents=True)

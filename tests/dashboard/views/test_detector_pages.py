@@ -12,6 +12,8 @@ from tipoff import InputError, Workspace
 from tipoff.cli.app import app as cli
 from tipoff.simulation import simulate
 
+pytestmark = pytest.mark.slow
+
 SEEN = {"reason": "seen", "author": "one"}
 SETTINGS = """horizons = [30]
 snapshot_days = 400

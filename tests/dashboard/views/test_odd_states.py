@@ -97,6 +97,7 @@ def test_a_users_text_never_becomes_markup(visit, workspace, graph):
     assert "only in others" in visit(workspace, "account", id="stub").words
 
 
+@pytest.mark.slow
 def test_the_pages_recover_when_the_database_comes_back(visit, workspace, graph, monkeypatch):
     relay = Relay(graph.address.uri)
     monkeypatch.setenv("NEO4J_URI", f"bolt://127.0.0.1:{relay.listener.getsockname()[1]}")

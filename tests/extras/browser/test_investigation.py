@@ -5,6 +5,8 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from dashboard.graph.drawing import token
+
 AUTHOR = "investigator@example.com"
 CY = "document.getElementById('cy')._cyreg.cy"
 PLACES = f"Object.fromEntries({CY}.nodes().map(n => [n.id(), n.position()]))"
@@ -34,6 +36,16 @@ def drawn_graph(page):
     return frame
 
 
+def with_more_to_show(review, center):
+    """A drawn account that has neighbors outside the drawing."""
+
+    def drawn(*expanded):
+        graph = review.neighborhood(center, paths=True, entities=True, expanded=expanded)
+        return graph.accounts["user_id"]
+
+    return next(name for name in drawn()[1:] if len(drawn(name)) > len(drawn()))
+
+
 def click_cell(page, x, row):
     """A table is a canvas, so its cells are found by position."""
     expect(page.get_by_test_id(f"glide-cell-2-{row}")).to_be_attached()
@@ -52,7 +64,8 @@ def test_from_the_queue_through_the_graph_to_a_verdict_in_neo4j(page, url, score
     page.get_by_role("link", name="See its neighborhood").click()
     graph = drawn_graph(page)
     before = graph.evaluate(PLACES)
-    graph.locator("#cy").dblclick(position=graph.evaluate(f"{CY}.nodes()[1].renderedPosition()"))
+    node = f"{CY}.getElementById('{token(with_more_to_show(scored.review, first))}')"
+    graph.locator("#cy").dblclick(position=graph.evaluate(f"{node}.renderedPosition()"))
     graph.wait_for_function(f"{CY}.nodes().length > {len(before)}")
     assert before.items() < graph.evaluate(PLACES).items()
 
