@@ -3,18 +3,21 @@
     python -m benchmarks.increment [--users 100000] [--keep DIR]
     python -m benchmarks.increment --users 25000 --days 30
 
-The newest 2% of a simulated population's events is held back from `tipoff run`, which starts its
-own server. `tipoff retrain` then gets each half: the first from a server that has just started,
-and the second from one that is up. With `--days`, each of the last days is an increment of its
-own. Increments have no labels: a day on which a challenger is trained costs that training as well.
+The last days of a simulated population's events are held back from `tipoff run`, which starts its
+own server. `tipoff retrain` then gets them one by one: the first on a server that has just started,
+and then a week with the server up, so that one of the days has GDS measure the graph. With
+`--days`, the result of so many increments is compared with a full scoring instead.
+Increments have no labels: a day on which a challenger is trained costs that training as well.
 """
 
 import argparse
 import shutil
 import tempfile
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
+from statistics import mean
 from typing import cast
 
 import polars as pl
@@ -24,6 +27,7 @@ from tipoff import Workspace
 from tipoff.inputs import Tables
 from tipoff.simulation import simulate
 
+WEEK = 7
 TIMES = {"users": "created_at", "contacts": "time", "activity": "time", "labels": "labeled_at"}
 
 
@@ -41,29 +45,24 @@ def event_time(tables: Tables, quantile: float) -> datetime:
     return cast(datetime, times.quantile(quantile))
 
 
-def cost(tables: Tables, folder: Path) -> str:
-    begin, then, end = (event_time(tables, share) for share in (0.98, 0.99, 1))
-    parts = {"history": until(tables, begin), "first": between(tables, begin, then)}
-    parts["second"] = between(tables, then, end)
-    for part, own in parts.items():
+def cost(tables: Tables, folder: Path) -> Iterator[str]:
+    ends = [event_time(tables, 0.97) + timedelta(days=days) for days in range(WEEK + 2)]
+    days = {f"day-{n}": between(tables, *span) for n, span in enumerate(pairwise(ends))}
+    for part, own in ({"history": until(tables, ends[0])} | days).items():
         (folder / part).mkdir(parents=True)
         for name, rows in own.items():
             rows.write_parquet(folder / part / f"{name}.parquet")
     options = ("--workspace", folder / "workspace", "--out", folder / "out")
-    full = watch("tipoff", "run", folder / "history", *options)
-    workspace = Workspace(folder / "workspace")
+    yield f"full run: {(full := watch('tipoff', 'run', folder / 'history', *options))}"
+    workspace, seconds = Workspace(folder / "workspace"), []
     workspace.db_start()
     try:
-        first, daily = (
-            watch("tipoff", "retrain", folder / n, *options) for n in ("first", "second")
-        )
+        for part in days:
+            yield f"{part}: {(day := watch('tipoff', 'retrain', folder / part, *options))}"
+            seconds.append(day.seconds)
     finally:
         workspace.db_stop()
-    return (
-        f"full run: {full}\nfirst increment: {first}\n"
-        f"second increment, of {(end - then) / timedelta(days=1):.1f} days: {daily}\n"
-        f"{daily.seconds / full.seconds:.2f} of a full run"
-    )
+    yield f"With the server up, a day takes {mean(seconds[1:]) / full.seconds:.2f} of a full run."
 
 
 def drift(tables: Tables, folder: Path, days: int) -> str:
@@ -103,7 +102,8 @@ def main() -> None:
     tables = dict(simulate(options.users).tables)
     with tempfile.TemporaryDirectory() as name:
         folder = (options.keep or Path(name)).resolve()
-        print(drift(tables, folder, options.days) if options.days else cost(tables, folder))
+        for line in [drift(tables, folder, options.days)] if options.days else cost(tables, folder):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

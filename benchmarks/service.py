@@ -213,7 +213,10 @@ def measure(
 def sessions_and_signups(folder: Path, users: int, rates: list[float], seconds: float) -> None:
     export, actions, signups = population(users)
     planned = iter(requests(export, actions, signups, round(sum(rates) * seconds)))
-    (folder / "tipoff.toml").write_text('horizons = [3]\nexclude_detectors = ["older"]\n')
+    # The sessions and the sign-ups are of different accounts.
+    (folder / "tipoff.toml").write_text(
+        'horizons = [3]\nexclude_detectors = ["older"]\nkeep_unmatched_ids = true\n'
+    )
     with Workspace(folder) as workspace:
         workspace.run(export)
         with server(folder) as (port, process):
