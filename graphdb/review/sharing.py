@@ -103,15 +103,11 @@ def peers(graph: Graph, user_id: str, most: int, until: int | None) -> list[str]
 
 
 def among(graph: Graph, user_ids: Sequence[str], until: int | None) -> Rows:
-    """Those that two of these accounts share.
-
-    A hub is left out, unless these accounts are a tenth of its users.
-    """
+    """Those that two of these accounts share."""
     return graph.run(
         f"""UNWIND $ids AS id MATCH (:User {{id: id}})-[c:USED]->(e:Entity) WHERE {began(until)}
         WITH e, collect(id) AS user_ids WHERE size(user_ids) > 1
-        WITH e, user_ids, {_SIZE} AS size WHERE size <= {HUB} OR size <= 10 * size(user_ids)
-        RETURN e {{.kind, .value, size, user_ids}} AS row
+        RETURN e {{.kind, .value, size: {_SIZE}, user_ids}} AS row
         ORDER BY e.kind, e.value""",
         ids=list(user_ids),
         until=until,

@@ -32,6 +32,24 @@ def test_paths_go_through_entities_but_not_through_hubs(town, review):
     assert (earlier.paths, earlier.entities) == ([], [])
 
 
+@pytest.mark.parametrize("hub", [[], CROWD[:55]])
+def test_expanding_takes_no_entity_out_of_the_picture(review, sketch, hub):
+    """Through the newcomer, the devices or the hub join everyone without the phone."""
+    sketch.contacts("ann>u0 ann>u1 ann>u2 ann>u3 ann>u4 u0>new")
+    for n in range(12):
+        sketch.entity("card", f"c{n}", ["ann", "u0"])
+    sketch.entity("device", "d1", ["u0", "u1", "new"])
+    sketch.entity("device", "d2", ["u2", "u3", "u4", "new"])
+    sketch.entity("phone", "p1", ["u1", "u4"])
+    sketch.entity("merchant", "mall", ["new", *hub])
+
+    before, after = (review.neighborhood("ann", entities=True, expanded=e) for e in ([], ["u0"]))
+    kinds = sorted(each.kind for each in before.entities)
+    assert (kinds, before.hidden_entities) == (["card"] * 9 + ["device", "device", "phone"], 3)
+    assert {each.value for each in after.entities} == {each.value for each in before.entities}
+    assert after.hidden_entities == 3 + bool(hub)
+
+
 def test_an_account_lists_its_entities_and_an_entity_its_accounts(town, review):
     found = review.entities("ann")
     assert found.counts == {"card": 2, "merchant": 1}

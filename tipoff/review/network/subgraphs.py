@@ -1,5 +1,6 @@
 """A piece of the graph that is small enough to draw."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -82,10 +83,8 @@ def among(
     """These accounts and what is between them. The entities `needed` are never left out."""
     found = sharing.among(graph, user_ids, until) if entities else []
     shared = [SharedEntity(**record["row"]) for record in found]
-    # By when a second user appears in the list, so that more accounts push no entity out.
-    place = {user_id: n for n, user_id in enumerate(user_ids)}
-    shared.sort(key=lambda each: (sorted(map(place.__getitem__, each.user_ids))[1], each.size))
-    kept = _most_telling(shared, needed)
+    shared = [each for each in shared if _tells(each, len(each.user_ids))]
+    kept = _most_telling(shared, user_ids, needed)
     return Subgraph(
         frames.accounts(accounts.read(graph, user_ids), now),
         _pairs(neighbors.between(graph, user_ids, until)),
@@ -95,20 +94,39 @@ def among(
     )
 
 
+def _tells(entity: SharedEntity, users_shown: int) -> bool:
+    """A hub says nothing about the accounts shown, unless they are a tenth of its users."""
+    return users_shown > 1 and entity.size <= max(neighbors.HUB, 10 * users_shown)
+
+
 def _most_telling(
-    entities: list[SharedEntity], needed: Collection[tuple[str, str]]
+    entities: list[SharedEntity], user_ids: Sequence[str], needed: Collection[tuple[str, str]]
 ) -> list[SharedEntity]:
-    """First those that join accounts which no earlier one joins, so nobody is left adrift."""
-    groups: dict[str, frozenset[str]] = {}
-    joining: list[SharedEntity] = []
-    others: list[SharedEntity] = []
-    for entity in sorted(entities, key=lambda each: (each.kind, each.value) not in needed):
-        parts = {groups.get(name, frozenset([name])) for name in entity.user_ids}
-        is_new = len(parts) > 1 or (entity.kind, entity.value) in needed
-        (joining if is_new else others).append(entity)
-        merged = frozenset().union(*parts)
-        groups |= dict.fromkeys(merged, merged)
-    return joining + others[:FURTHER_ENTITIES]
+    """Those that join accounts which no earlier one joins, so nobody is adrift, and a few more.
+
+    The accounts come one by one and no choice is undone, so further accounts push no entity out.
+    """
+    entities = sorted(entities, key=lambda each: each.size)
+    kept = {n: each for n, each in enumerate(entities) if (each.kind, each.value) in needed}
+    used_by: defaultdict[str, list[int]] = defaultdict(list)
+    for n, entity in enumerate(entities):
+        for user_id in entity.user_ids:
+            used_by[user_id].append(n)
+    groups = {user_id: frozenset([user_id]) for user_id in user_ids}
+    users: list[list[str]] = [[] for _ in entities]
+    room = FURTHER_ENTITIES
+    for user_id in dict.fromkeys(user_ids):
+        for n in sorted(used_by[user_id], key=lambda n: n not in kept):
+            users[n].append(user_id)
+            if not _tells(entities[n], len(users[n])):
+                continue
+            if len(parts := {groups[name] for name in users[n]}) > 1:
+                merged = frozenset().union(*parts)
+                groups |= dict.fromkeys(merged, merged)
+                kept[n] = entities[n]
+            elif room and n not in kept:
+                kept[n], room = entities[n], room - 1
+    return list(kept.values())
 
 
 class NeighborhoodBuilder:
