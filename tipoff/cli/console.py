@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -69,7 +69,8 @@ class _Steps(logging.Handler):
         self._live = live
         self._task = live.add_task("", total=None, left="")
         self._step = ""
-        self._began = self._step_began = self._printed = time.monotonic()
+        self._began = self._printed = time.monotonic()
+        self._reports: list[tuple[float, float]] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         message, now = printable(record.getMessage()), time.monotonic()
@@ -79,8 +80,9 @@ class _Steps(logging.Handler):
         done, total = getattr(record, "progress", (0, None))
         is_new, self._step = message != self._step, message
         if is_new or not done:  # what prepares a step says nothing of its pace
-            self._step_began = now
-        left = time_left(now - self._step_began, done, total)
+            self._reports.clear()
+        self._reports.append((now, done))
+        left = time_left(self._reports, total)
         if self._live.console.is_terminal:
             if is_new:
                 self._live.remove_task(self._task)
@@ -95,9 +97,14 @@ class _Steps(logging.Handler):
             )
 
 
-def time_left(seconds: float, done: float, total: float | None) -> str:
-    """At the pace so far. Nothing until there is one."""
-    if not total or not 0 < done < total or seconds < 1:
+def time_left(reports: Sequence[tuple[float, float]], total: float | None) -> str:
+    """From the time and the work done at each report. Nothing until there is a pace.
+
+    The pace is that of the later half of the work, since Java is slow until it has warmed up.
+    """
+    (began, at_first), (now, done) = reports[0], reports[-1]
+    if not total or not at_first < done < total or now - began < 1:
         return ""
-    left = seconds * (total - done) / done
+    then, before = max(report for report in reports if report[1] <= (at_first + done) / 2)
+    left = (now - then) * (total - done) / (done - before)
     return f"about {left / 60:.0f} min left" if left >= 90 else f"about {max(left, 1):.0f} s left"
