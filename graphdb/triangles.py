@@ -1,12 +1,14 @@
 """Clustering coefficients. GDS does not offer the accounts paper's directed one."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-BLOCK_ROWS = 50_000
-PAIR = 2**32
-"""A linked pair counts as this plus its 1 or 2 directed links, so that one sum gives both."""
+BATCH_PAIRS = 2_000_000
+
+Integers = NDArray[np.integer]
 
 
 def clustering(
@@ -19,27 +21,38 @@ def clustering(
     Each triangle is found once, along links that point from the less to the more connected end.
     A hub then has almost no such links, and its pairs of neighbors are never listed.
     """
-    ones = np.ones(len(source), np.int32)
-    links = sparse.csr_array(
-        (ones, (source.astype(np.int32), target.astype(np.int32))), (size,) * 2
-    )
-    both_ways = links + links.T
-    # Numbered by their degree, the nodes that most triangles touch lie together in memory.
-    neighbors = np.diff(both_ways.indptr).astype(np.int64)
-    order = np.argsort(neighbors, kind="stable")
-    count = sparse.triu(both_ways[order][:, order], format="csr").astype(np.int64)
-    up = count.sign()
-    down = up.T.tocsr()
-    count.data += PAIR
+    links = _link_counts(source, target, size)
+    neighbors = np.diff((links + links.T).indptr).astype(np.int64)
+    rank = np.argsort(np.argsort(neighbors, kind="stable"))
+    ends = rank[source], rank[target]
+    upward = _link_counts(np.minimum(*ends), np.maximum(*ends), size)
 
-    among = np.zeros(size, np.int64)
-    for start in range(0, size, BLOCK_ROWS):
-        rows = slice(start, start + BLOCK_ROWS)
-        closing = up[rows]
-        # The lowest, middle and highest corner each get the links of the side opposite.
-        among[rows] += (closing @ count).multiply(closing).sum(axis=1)
-        among[rows] += (down[rows] @ count).multiply(closing).sum(axis=1)
-        among += (count[rows] @ up).multiply(closing).sum(axis=0)
-    pairs, directed = np.divmod(among[np.argsort(order)], PAIR)
+    pairs, directed = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    for corner, opposite in _corners(upward):
+        np.add.at(pairs, corner, 1)
+        np.add.at(directed, corner, opposite.astype(np.int64))
     possible = np.maximum(neighbors * (neighbors - 1), 1)
-    return 2 * pairs / possible, directed / possible
+    return 2 * pairs[rank] / possible, directed[rank] / possible
+
+
+def _link_counts(source: Integers, target: Integers, size: int) -> sparse.csr_array:
+    ends = source.astype(np.int32), target.astype(np.int32)
+    return sparse.csr_array((np.ones(len(source), np.int8), ends), (size, size))
+
+
+def _corners(upward: sparse.csr_array) -> Iterator[tuple[Integers, Integers]]:
+    """Every triangle's corners, each with the 1 or 2 directed links on the side opposite."""
+    degree = np.diff(upward.indptr)
+    for k in np.unique(degree[degree > 1]):
+        nodes, (first, second) = np.flatnonzero(degree == k), np.triu_indices(k, 1)
+        step = max(BATCH_PAIRS // len(first), 1)
+        for start in range(0, len(nodes), step):
+            lowest = nodes[start : start + step]
+            row = upward.indptr[lowest, None]
+            to_middle, to_highest = (row + first).ravel(), (row + second).ravel()
+            middle, highest = upward.indices[to_middle], upward.indices[to_highest]
+            closing = upward[middle, highest]
+            found = np.flatnonzero(closing)
+            yield lowest[found // len(first)], closing[found]
+            yield middle[found], upward.data[to_highest[found]]
+            yield highest[found], upward.data[to_middle[found]]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphdb import measures
+from graphdb import measures, triangles
 from graphdb.triangles import clustering
 
 A, B, C, D, E = range(5)
@@ -67,6 +67,15 @@ def test_clustering_follows_its_definitions(pairs):
             among = sum(pair in links for pair in permutations(near, 2))
             expected.append(among / (len(near) * (len(near) - 1)) if len(near) > 1 else 0)
     np.testing.assert_allclose(clustering(*np.array(sorted(pairs)).T, 7), [undirected, directed])
+
+
+def test_no_triangle_is_lost_between_batches(monkeypatch):
+    """In a ring where each adds the next two, three of a node's six pairs of neighbors link."""
+    monkeypatch.setattr(triangles, "BATCH_PAIRS", 7)
+    source = np.repeat(np.arange(100), 2)
+    undirected, directed = clustering(source, (source + np.tile([1, 2], 100)) % 100, 100)
+    assert set(undirected) == {3 / 6}
+    assert set(directed) == {3 / 12}
 
 
 def test_directed_clustering_copes_with_a_hub_of_100_000_contacts():
