@@ -206,7 +206,7 @@ def measure(
     seconds, memory = time.perf_counter() - began, process.memory_info().rss / 2**30
     report(planned, measured, sum(process.cpu_times()[:2]) - before, target)
     print(
-        f"Answered {len(planned) / seconds:.0f} requests a second, in {memory:.1f} GiB", flush=True
+        f"Answered {len(planned) / seconds:.1f} requests a second, in {memory:.1f} GiB", flush=True
     )
 
 
