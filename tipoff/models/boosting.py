@@ -172,6 +172,7 @@ def _subsets(matrix: np.ndarray, columns: Columns, parameters: dict[str, Any]) -
 
 
 def _binned(values: np.ndarray, types: np.ndarray, chances: np.ndarray, bins: int) -> xgb.DMatrix:
+    values = np.ascontiguousarray(values)  # XGBoost reads row by row
     options: dict[str, Any] = {"feature_types": types.tolist(), "enable_categorical": True}
     options |= {"max_bin": bins, "nthread": 1}
     # A sample gives the bins, unless it could leave out a rare category.
