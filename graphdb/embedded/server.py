@@ -37,6 +37,7 @@ class EmbeddedServer:
         self._mirror = maven_mirror
         self._leases = self.home.path / "leases"
         self._keep = self.home.path / "keep-running"
+        self._jars_are_checked = False
 
     @property
     def is_running(self) -> bool:
@@ -69,7 +70,10 @@ class EmbeddedServer:
             self._stop_if_unused()
 
     def fetch_jars(self) -> None:
-        jars.fetch(jars.locked_jars(), self.home.jars, self._mirror)
+        """Checking them takes most of a second, so one check holds until the next start."""
+        if not self._jars_are_checked:
+            jars.fetch(jars.locked_jars(), self.home.jars, self._mirror)
+        self._jars_are_checked = True
 
     def release_memory(self) -> None:
         """Have a running server give the memory that it no longer uses back to the system."""
@@ -111,6 +115,7 @@ class EmbeddedServer:
         else:
             self._keep.unlink(missing_ok=True)
         self.fetch_jars()
+        self._jars_are_checked = False
         if not self.home.has_store:
             with self.home.new_store():
                 log.info("Creating an empty graph")
