@@ -10,11 +10,12 @@ import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
-from graphdb.embedded import EmbeddedServer, jars, process
+from graphdb.embedded import EmbeddedServer, bulk, jars, process
 from tests.moments import context_of
 from tests.tables import activity, contacts, dump, labels, links, transfers, users
 from tipoff import TipoffError, Workspace
 from tipoff.clock import END
+from tipoff.pipelines import loading
 
 pytestmark = pytest.mark.slow
 
@@ -88,6 +89,7 @@ def test_commands_share_one_server_and_the_last_one_stops_it(
         first._jobs._log(TABLES)
         with first._jobs._dataset_to_score() as dataset:
             as_imported = dataset.context.history
+            assert dataset.reread().users["label"].drop_nulls().to_list() == ["fraud"]
         read_back = first._jobs.load_dataset().context.history
     assert_frame_equal(as_imported.contacts.edges, read_back.contacts.edges)
     for table in ("users", "labels", "profiles", "signups", "activity", "transfers", "links"):
@@ -111,6 +113,21 @@ def test_commands_share_one_server_and_the_last_one_stops_it(
     first.close()
     assert second.communicate("MATCH (u:User) RETURN count(u)\n")[0] == "5\n"
     assert not first.db_info().running
+
+
+@pytest.mark.parametrize("few_rows", [0, 1_000], ids=["large", "small"])
+def test_a_failed_import_leaves_no_store_so_the_next_run_imports_again(
+    few_rows, tmp_path, monkeypatch
+):
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(loading, "FEW_ROWS", few_rows)
+    monkeypatch.setattr(bulk, "prepare", full_disk)
+    with Workspace(tmp_path) as workspace:
+        with pytest.raises((TipoffError, OSError), match="No space left"):
+            workspace.run({name: TABLES[name] for name in ("users", "contacts")})
+        assert workspace._database.is_empty
 
 
 def test_a_killed_command_blocks_nothing_and_db_start_keeps_the_server_up(path):

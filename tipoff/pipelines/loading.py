@@ -33,7 +33,7 @@ from tipoff.store.database import Database
 from tipoff.store.folder import Folder
 from tipoff.store.loading import Plan, unlisted_by
 from tipoff.store.logs import Logs
-from tipoff.store.sync import can_import, import_and_sync, is_synced, sync
+from tipoff.store.sync import bulk_import, can_import, import_and_sync, is_synced, sync
 
 log = logging.getLogger(__name__)
 
@@ -64,33 +64,40 @@ def syncing_dataset(
 ) -> Iterator[Dataset]:
     """That of a load which is only in the logs so far. After the block, the graph has it too.
 
-    A new store is not read back. If it is small, building it is mostly waiting for Java to start,
-    so the block goes on meanwhile until it needs GDS.
+    A new store is not read back, so the block goes on while the server starts, until it needs GDS.
+    Importing a small store is mostly waiting for Java too, and is also done meanwhile.
     """
-    logs = Logs(folder.logs)
-    if not (database.embedded and can_import(database, logs)):
+    logs, server = Logs(folder.logs), database.embedded
+    if not (server and can_import(database, logs)):
         import_and_sync(database, logs)
         yield load_dataset(folder, database, settings, as_of)
         return
     require_room(logs, True, settings)
     contents = logged_contents(logs)
 
-    def build(contents: Contents) -> Graph:
-        _prepare_gds(graph := import_and_sync(database, logs, contents), logs)
-        return graph
+    def start() -> Graph:
+        imported.result()  # after a failed import, a start would create an empty store
+        _prepare_gds(database.graph, logs)
+        return database.graph
+
+    def reread() -> Contents:
+        synced.result()
+        return read_contents(database.graph, logs)
 
     with ThreadPoolExecutor(1) as aside:
-        built: Future[Graph] = Future()
+        imported: Future[bool] = Future()
         if sum(map(logs.rows, ("users", "contacts", "transfers", *LINK_TABLES))) < FEW_ROWS:
-            database.embedded.fetch_jars()  # on this thread, Ctrl-C can stop a download
-            built = aside.submit(build, contents)
+            server.fetch_jars()  # on this thread, Ctrl-C can stop a download
+            imported = aside.submit(bulk_import, server, logs, contents)
         else:
-            built.set_result(build(contents))
+            imported.set_result(bulk_import(server, logs, contents))
             log.info("Putting the events in order")
-        dataset = _dataset(folder, database, settings, as_of, False, built.result, contents)
+        started = aside.submit(start)
+        synced = aside.submit(lambda: sync(started.result(), logs, imported=imported.result()))
+        dataset = _dataset(folder, database, settings, as_of, False, started.result, contents)
         del contents  # gigabytes, for a large population
-        yield dataset
-        built.result()
+        yield replace(dataset, reread=reread)
+        synced.result()
 
 
 def preview_load(folder: Folder, database: Database, settings: Settings, plan: Plan) -> Dataset:

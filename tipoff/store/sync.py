@@ -25,19 +25,16 @@ def can_import(database: Database, logs: Logs) -> bool:
     return database.is_empty and any(map(logs.has, ("contacts", "transfers", *LINK_TABLES)))
 
 
-def import_and_sync(database: Database, logs: Logs, contents: Contents | None = None) -> Graph:
-    """Fills an empty embedded store by bulk import, which is much faster than Bolt.
-
-    Give the `logged_contents` if they are at hand.
-    """
+def import_and_sync(database: Database, logs: Logs) -> None:
+    """Fills an empty embedded store by bulk import, which is much faster than Bolt."""
     imported = False
     if database.embedded and can_import(database, logs):
-        imported = _bulk_import(database.embedded, logs, contents or logged_contents(logs))
+        imported = bulk_import(database.embedded, logs, logged_contents(logs))
     sync(database.graph, logs, imported=imported)
-    return database.graph
 
 
-def _bulk_import(server: EmbeddedServer, logs: Logs, contents: Contents) -> bool:
+def bulk_import(server: EmbeddedServer, logs: Logs, contents: Contents) -> bool:
+    """Of the `logged_contents`. The result is for `sync`, which writes the rest."""
     listed = importable(_profiles(logs, 0))
     nodes = contents.users.select("user_id", "stub")
     nodes = nodes.join(listed, on="user_id", how="left", maintain_order="left")
