@@ -8,6 +8,9 @@ from threading import Thread
 
 import httpx
 
+# Shared by threads, httpx's pool can close an idle connection that it just gave to one of them.
+NO_REUSE = {"Connection": "close"}
+
 
 @contextmanager
 def served(workspace):
@@ -18,7 +21,9 @@ def served(workspace):
     command = [sys.executable, "-m", "tipoff", "serve", *options]
     with (
         subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process,
-        httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as client,
+        httpx.Client(
+            base_url=f"http://127.0.0.1:{port}", headers=NO_REUSE, timeout=60, trust_env=False
+        ) as client,
     ):
         try:
             assert any("Serving on" in line for line in process.stderr)

@@ -2,7 +2,6 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from threading import Event
 from urllib.parse import quote
@@ -93,20 +92,20 @@ def test_a_kill_during_posts_and_deliveries_loses_nothing(workspace, monkeypatch
     answered, flagged = set(), set()
 
     def send(client, number):
-        with suppress(httpx.TransportError):
-            answer = client.post("/v1/events", json=posts[number]).raise_for_status().json()
-            flagged.update(each["user_id"] for each in answer["accounts"] if each["flagged"])
-            answered.add(number)
+        answer = client.post("/v1/events", json=posts[number]).raise_for_status().json()
+        flagged.update(each["user_id"] for each in answer["accounts"] if each["flagged"])
+        answered.add(number)
 
     with receiving(monkeypatch) as receiver:
         receiver.start().answer = receiver.hang
         decided = workspace.review.decide(sorted(known)[:5], "fraud", reason="Spam.", author="ann")
         with served(workspace) as client, ThreadPoolExecutor(8) as senders:
-            for number in range(len(posts)):
-                senders.submit(send, client, number)
+            sent = [senders.submit(send, client, number) for number in range(len(posts))]
             eventually(lambda: len(answered) >= 16 and 0 in answered and receiver.attempts)
             client.kill()
-        assert len(answered) < len(posts) and not receiver.accepted
+        failures = [each.exception() for each in sent if each.exception()]
+        assert failures and all(isinstance(each, httpx.TransportError) for each in failures)
+        assert not receiver.accepted
         cut_short = set(receiver.attempts)
 
         receiver.answer = lambda event: 200
