@@ -21,7 +21,7 @@ test: .venv/ready
 
 test-extras: .venv/ready .venv-extras/ready
 	$(BIN)/python -m pytest $(SIDE_BY_SIDE) -m slow
-	$(EXTRAS)/python -m pytest tests/extras
+	$(EXTRAS)/python -m pytest $(SIDE_BY_SIDE) tests/extras
 
 # Every dependency at the lower bound that pyproject.toml gives it. Needs uv.
 test-lowest:
