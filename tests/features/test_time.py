@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from tests.moments import at_age, context_of, features_at
-from tipoff.clock import DAY, NEVER, Span, by_day, micros
+from tipoff.clock import ALWAYS, DAY, NEVER, Span, by_day, micros
 from tipoff.detectors.accounts.model.classifier import fit_ratios, with_ratios
-from tipoff.features.asof.sums import AsOfSums
+from tipoff.features.asof.sums import FEWEST_TOGETHER, STRIDE, AsOfSums
 from tipoff.features.families import FAMILIES, family_of
 from tipoff.simulation import simulate
 
@@ -91,6 +91,16 @@ def test_as_of_sums_are_of_what_was_there(entries):
     assert found.tolist() == [
         value[(key == k) & (since <= t) & (t < until)].sum() for k, t in questions
     ]
+
+
+@pytest.mark.parametrize("size", [FEWEST_TOGETHER, 20 * STRIDE - 1, 20 * STRIDE, 5_000])
+def test_many_questions_at_once_get_the_answers_of_a_few_at_a_time(size):
+    random = np.random.default_rng(size)
+    sums = AsOfSums(random.integers(1, 40, size), random.permutation(size))
+    key, time = random.integers([0, -5], [42, size + 5], (20 * FEWEST_TOGETHER, 2)).T
+    key[:2], time[:2] = (39, 39), (NEVER, ALWAYS)
+    few = map(sums.slots, np.array_split(key, 40), np.array_split(time, 40))
+    assert sums.slots(key, time).tolist() == np.concatenate([*few]).tolist()
 
 
 @given(st.lists(st.tuples(st.integers(0, 2_000), st.sampled_from([1, 2, 5, 900])), min_size=1))

@@ -136,8 +136,9 @@ class SecondHop:
 
         So each neighbor counts the same, however many contacts it has.
         """
-        back = values.take(np.maximum(self.way_back, 0), axis=0) * (self.way_back >= 0)[:, None]
-        return divide(self._shares @ (totals.take(self.slot, axis=0) - back), self._neighbors)
+        theirs, returning = totals.take(self.slot, axis=0), np.flatnonzero(self.way_back >= 0)
+        theirs[returning] -= values.take(self.way_back[returning], axis=0)
+        return divide(self._shares @ theirs, self._neighbors)
 
     @cached_property
     def _shares(self) -> sparse.csr_array:

@@ -39,12 +39,12 @@ class Segments:
     def __init__(self, row: Ints, size: int) -> None:
         self.row, self.size = row, size
         self.counts = np.bincount(row, minlength=size)
-        self._filled = self.counts > 0
+        self._filled = np.flatnonzero(self.counts)
         self._starts = (self.counts.cumsum() - self.counts)[self._filled]
 
-    @property
+    @cached_property
     def count(self) -> np.ndarray:
-        return np.where(self._filled, self.counts, np.nan)
+        return np.where(self.counts > 0, self.counts, np.nan)
 
     @property
     def place(self) -> Ints:
@@ -63,7 +63,7 @@ class Segments:
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         total, count = self._total_and_count(values)
-        return divide(total, count)
+        return np.asarray(total / count)
 
     def std(self, values: np.ndarray) -> np.ndarray:
         # Measured from a value of the row, so that equal values give exactly zero.
@@ -91,9 +91,11 @@ class Segments:
         return Segments(self.row[begins], self.size).max(np.diff(begins, append=len(values)))
 
     def _total_and_count(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if values.dtype.kind == "f" and (gaps := np.isnan(values)).any():
-            return self.sum(np.where(gaps, 0, values)), self.counts - self.sum(gaps)
-        return self.sum(values), self.counts
+        if values.dtype.kind == "f" and len(gaps := np.flatnonzero(np.isnan(values))):
+            known, count = values.copy(), self.count - np.bincount(self.row[gaps], None, self.size)
+            known[gaps], count[count == 0] = 0, np.nan
+            return self.sum(known), count
+        return self.sum(values), self.count
 
     @cached_property
     def _members(self) -> sparse.csr_array:

@@ -53,7 +53,7 @@ class Snapshots:
         self.grid = days * DAY
         self.timeless = not history.ties_are_timed
         """If no tie has a time, one snapshot serves every cut-off."""
-        self._tables: dict[int, tuple[np.ndarray, pl.DataFrame]] = {}
+        self._tables: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._memo, self._size = Memo(), len(history.users)
         self._used: set[Path] = set()
         self.expected: set[int] = set()
@@ -84,9 +84,10 @@ class Snapshots:
         for when in distinct:
             rows, measures = self._tables[when]
             asked = np.flatnonzero(times == when)
-            asked = asked[rows[nodes[asked]] >= 0]
+            row = rows.take(nodes[asked])
+            asked, own = asked[row >= 0], measures.take(row[row >= 0], axis=0)
             for name, values in found.items():
-                values[asked] = measures[name].gather(rows[nodes[asked]]).to_numpy()
+                values[asked] = own[:, list(SCHEMA).index(name)]
         return pl.DataFrame(found, nan_to_null=True).cast({name: SCHEMA[name] for name in found})
 
     def prepare(self, times: Iterable[int]) -> None:
@@ -107,7 +108,12 @@ class Snapshots:
             file.unlink()
 
     def _keep(self, time: int) -> None:
-        self._tables[time] = self._memo.once(time, lambda: self._table(time))
+        def by_row() -> tuple[np.ndarray, np.ndarray]:
+            """A node's measures lie together, so that one read from memory brings them all."""
+            rows, measures = self._table(time)
+            return rows, measures.select(list(SCHEMA)).cast(pl.Float64).to_numpy(order="c")
+
+        self._tables[time] = self._memo.once(time, by_row)
 
     def _table(self, time: int) -> tuple[np.ndarray, pl.DataFrame]:
         """Each node's row, or -1 if it had no contact then, and the measures."""
@@ -132,7 +138,7 @@ class Snapshots:
             if not self._read_only:
                 with atomic_file(file) as draft:
                     measures.write_parquet(draft)
-        return rows, measures.select(list(SCHEMA)).cast(pl.Schema(SCHEMA))
+        return rows, measures
 
 
 def _with_derived(measures: pl.DataFrame, source: Nodes, target: Nodes) -> pl.DataFrame:

@@ -6,6 +6,8 @@ from numpy.typing import DTypeLike, NDArray
 from tipoff.clock import NEVER
 from tipoff.features.asof.segments import Ints
 
+STRIDE, FEWEST_TOGETHER = 64, 1_000
+
 
 class AsOfSums:
     """Entries that each belong to a key from `since` until `until`.
@@ -20,16 +22,16 @@ class AsOfSums:
         there = np.flatnonzero(since < until).astype(np.int32)
         gone = there[until[there] < NEVER]
         entry = np.concatenate([there, gone])
-        self._times, rank = np.unique(np.r_[since[there], until[gone]], return_inverse=True)
-        self._width = len(self._times) + 1
+        times, rank = np.unique(np.r_[since[there], until[gone]], return_inverse=True)
+        self._times, self._width = _Sorted(times), len(times) + 1
 
         # Slot 0 is "nothing yet"; each other slot is one change to one key, in order of time.
         stamps = key[entry].astype(np.int64) * self._width + rank
         order = np.argsort(stamps)
-        self._stamps = np.r_[-1, stamps[order]]
+        self._stamps = _Sorted(np.r_[-1, stamps[order]])
         self._entry = entry[order]
         self._sign = np.where(order < len(there), 1, -1).astype(np.int8)
-        self._firsts = np.flatnonzero(np.diff(self._stamps // self._width))
+        self._firsts = np.flatnonzero(np.diff(self._stamps.values // self._width))
         self.counts = self.totals(np.ones((len(key), 1), np.int8), np.int32)[:, 0]
 
     def slots(self, key: Ints, time: Ints) -> Ints:
@@ -37,16 +39,16 @@ class AsOfSums:
         first = key.astype(np.int64) * self._width
         # An account's contacts come together, and are all asked about at its one cut-off.
         new = np.flatnonzero(np.r_[len(time) > 0, time[1:] != time[:-1]])
-        stamp = first + np.repeat(_search(self._times, time[new]), np.diff(new, append=len(time)))
-        slot = np.maximum(_search(self._stamps, stamp - 1) - 1, 0)
-        return np.where(self._stamps[slot] >= first, slot, 0)
+        stamp = first + np.repeat(self._times.at_most(time[new]), np.diff(new, append=len(time)))
+        slot = np.maximum(self._stamps.at_most(stamp - 1) - 1, 0)
+        return slot * (self._stamps.values.take(slot) >= first)
 
     def count(self, key: Ints, time: Ints) -> Ints:
         return self.counts[self.slots(key, time)]
 
     def totals(self, values: NDArray[np.integer], dtype: DTypeLike = np.int64) -> Ints:
         """From values (entries, columns) to their sums (slots, columns)."""
-        totals = np.zeros((len(self._stamps), values.shape[1]), dtype)
+        totals = np.zeros((len(self._stamps.values), values.shape[1]), dtype)
         lengths = np.diff(self._firsts, append=len(self._entry))
         for number, column in enumerate(values.T):
             changes = column[self._entry] * self._sign
@@ -56,9 +58,25 @@ class AsOfSums:
         return totals
 
 
-def _search(ordered: Ints, values: Ints) -> Ints:
-    """How many are at or below each value. Asked in order, a large array stays in the cache."""
-    order = np.argsort(values)
-    found = np.empty(len(values), np.int64)
-    found[order] = np.searchsorted(ordered, values[order], side="right")
-    return found
+class _Sorted:
+    """Values in order, for many binary searches at once."""
+
+    def __init__(self, values: Ints) -> None:
+        self.values, self._every_few = values, values[::STRIDE].copy()
+
+    def at_most(self, limits: Ints) -> Ints:
+        """How many are at or below each limit.
+
+        NumPy waits for memory at each late step of each search. Here all searches take those steps
+        together, so that their waits overlap. Asked in order, the early steps stay in the cache.
+        """
+        if min(len(limits), len(self.values)) < FEWEST_TOGETHER:
+            return np.searchsorted(self.values, limits, side="right")
+        order = np.argsort(limits)
+        limits, step = limits[order], STRIDE
+        last = (np.searchsorted(self._every_few, limits, side="right") - 1).clip(0) * STRIDE
+        while step := step // 2:
+            last += (self.values.take(last + step, mode="clip") <= limits) * step
+        found = np.empty(len(limits), np.int64)
+        found[order] = np.minimum(last + 1, len(self.values)) * (limits >= self.values[0])
+        return found
