@@ -47,7 +47,7 @@ class FeatureCache:
         if len(rest) and not self.read_only:
             stamp = {"recipe": recipe, "fingerprints": self._fingerprints.model_dump_json()}
             with atomic_file(file) as draft:
-                table.write_parquet(draft, compression="lz4", metadata=stamp)
+                table.write_parquet(draft, compression="lz4", statistics=False, metadata=stamp)
         return table.drop(KEY)
 
     def keep(self, name: str) -> None:

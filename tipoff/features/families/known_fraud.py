@@ -20,7 +20,7 @@ from tipoff.features.asof.snapshots import Snapshots
 from tipoff.features.declaration import Family, Feature
 from tipoff.features.families.neighbors import WHO
 from tipoff.features.history import History, known_by
-from tipoff.features.moments import PATHS, Moments
+from tipoff.features.moments import PATHS, Moments, same_pair
 
 Columns = Iterator[tuple[str, np.ndarray]]
 
@@ -111,8 +111,7 @@ def without_labels(rows: pl.DataFrame, hidden: pl.Expr) -> pl.DataFrame:
 
 def fraud_neighbors(moments: Moments, labels: pl.DataFrame) -> pl.DataFrame:
     """row, other, known_at."""
-    fraud = labels.filter("fraud").select("known_at", other="node")
-    return _neighbors(moments).join(fraud, on="other").filter(known_by(pl.col("cutoff")))
+    return _known_fraud_among(_neighbors(moments), labels)
 
 
 def tied_members(history: History, labels: pl.DataFrame, direction: str) -> pl.DataFrame:
@@ -133,15 +132,19 @@ def entity_members(first_uses: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFra
 
 
 def _neighbors(moments: Moments) -> pl.DataFrame:
-    hops = (moments.hops(way).select("row", "other", "cutoff") for way in DIRECTIONS)
-    return pl.concat(hops).unique(["row", "other"])
+    sent, received = (moments.hops(way) for way in DIRECTIONS)
+    only_received = received.filter(same_pair(received, sent, "link", -1) < 0)
+    return pl.concat([sent, only_received]).select("row", "other", "cutoff")
+
+
+def _known_fraud_among(neighbors: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFrame:
+    fraud = labels.filter("fraud").select("known_at", other="node")
+    return neighbors.join(fraud, on="other").filter(known_by(pl.col("cutoff")))
 
 
 def _one_hop(moments: Moments, labels: pl.DataFrame) -> Columns:
-    for name, rows in (
-        ("ties", fraud_neighbors(moments, labels)),
-        ("neighbors", _neighbors(moments)),
-    ):
+    neighbors = _neighbors(moments)
+    for name, rows in (("ties", _known_fraud_among(neighbors, labels)), ("neighbors", neighbors)):
         yield FAMILY.column(name), np.bincount(rows["row"], minlength=len(moments))
     for way in DIRECTIONS:
         hops = moments.hops(way).select("row", "cutoff", node="other")
