@@ -221,6 +221,7 @@ def _profiles(users: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
     """The graph has each user's current profile, and the log has those that it replaced."""
     names = [name for name in users.columns if name.startswith(PROFILE)]
     until = pl.col("valid_after").shift(-1).over("node").alias("until")
-    earlier = versions.select("node", until, *names).drop_nulls("until")
+    changed = versions.filter(pl.col("node").is_duplicated())
+    earlier = changed.select("node", until, *names).drop_nulls("until")
     current = users.select("node", pl.lit(NEVER).alias("until"), *names)
     return pl.concat([earlier, current]).sort("node", maintain_order=True)

@@ -169,6 +169,12 @@ class History:
         columns = [self.profiles[name].gather(row) for name in wanted]
         return pl.DataFrame(columns) if columns else pl.DataFrame(height=len(node))
 
+    def profiles_since(self, first: pl.Series) -> pl.Series:
+        """When each row of `profiles` came. `first` has that of each user's first, by node."""
+        node = self.profiles["node"]
+        is_later = (node == node.shift()).fill_null(False)
+        return self.profiles["until"].shift().zip_with(is_later, first.gather(node))
+
     def forget_results(self) -> None:
         """Free the memory of all that was computed for the whole graph."""
         self.memo.clear()

@@ -29,7 +29,8 @@ class Moments:
     """The period that the series cover."""
     windowed: bool = False
     """Whether events before `start` are left out."""
-    _memo: Memo = field(default_factory=Memo, init=False, compare=False)
+    memo: Memo = field(default_factory=Memo, init=False, compare=False)
+    """For what several families need."""
 
     def __len__(self) -> int:
         return len(self.accounts)
@@ -47,6 +48,16 @@ class Moments:
         """row, time, activity, days, start, cutoff: the accounts' own, in order of time."""
         return self.events("activity", self.history.activity)
 
+    def timed_activity(self, name: str | None = None) -> pl.DataFrame:
+        """As `activity`, without the rows that sum up a month: all of it, or of this name."""
+
+        def find() -> pl.DataFrame:
+            if name is None:
+                return self.activity.filter(pl.col("days").is_null())
+            return self.timed_activity().filter(activity=name)
+
+        return self.memo.once(("timed", name), find)
+
     def events(self, table: str, rows: pl.DataFrame) -> pl.DataFrame:
         """Those `rows` of a table with `node` and `time` that each account had by its cut-off."""
 
@@ -54,7 +65,7 @@ class Moments:
             own = self.history.rows_of(table, rows, self.accounts["node"].to_numpy())
             return self._with_clocks(own).filter(self.seen("time"))
 
-        return self._memo.once(table, find)
+        return self.memo.once(table, find)
 
     def contacts(self, direction: str) -> pl.DataFrame:
         """row, link, other, added, deleted, start, cutoff: those added by the cut-off."""
@@ -63,7 +74,7 @@ class Moments:
             links = self.history.contacts.of(self.accounts["node"].to_numpy(), direction)
             return self._with_clocks(links).filter(pl.col("added") <= pl.col("cutoff"))
 
-        return self._memo.once(("contacts", direction), find)
+        return self.memo.once(("contacts", direction), find)
 
     def hops(self, direction: str) -> pl.DataFrame:
         """The ties that are live at the cut-off, in the form of `contacts`."""
@@ -76,10 +87,20 @@ class Moments:
             )
             return rows.filter(live_at(pl.col("cutoff")))
 
-        return self._memo.once(("hops", direction), find)
+        return self.memo.once(("hops", direction), find)
+
+    def hop_segments(self, direction: str) -> Segments:
+        return self.memo.once(("segments", direction), lambda: self.segments(self.hops(direction)))
+
+    def way_back(self, first: str, second: str) -> Ints:
+        """For each first hop, the neighbor's link in the second direction to the account, or -1."""
+        hops, back = self.hops(first), self.hops(OPPOSITE[second])
+        if first != second:  # it is the hop itself, seen from the other end
+            return hops["link"].to_numpy()
+        return self.memo.once(("back", first), lambda: same_pair(hops, back, "link", -1))
 
     def second_hop(self, first: str, second: str) -> "SecondHop":
-        return self._memo.once((first, second), lambda: self._second_hop(first, second))
+        return self.memo.once((first, second), lambda: self._second_hop(first, second))
 
     def neighbor_degrees(self, direction: str) -> Ints:
         """For each hop, the neighbor's outgoing and incoming contacts at the cut-off."""
@@ -91,7 +112,7 @@ class Moments:
 
     @property
     def measures(self) -> pl.DataFrame:
-        return self._memo.once(
+        return self.memo.once(
             "measures", lambda: self.snapshots.look_up(self.accounts["node"], self.snapshot_times)
         )
 
@@ -99,10 +120,9 @@ class Moments:
         return rows.hstack(self.accounts.select("start", "cutoff")[rows["row"]].get_columns())
 
     def _second_hop(self, first: str, second: str) -> "SecondHop":
-        sums, hops = self.history.ties.sums(second), self.hops(first)
-        slot = sums.slots(*columns(hops, "other", "cutoff"))
-        way_back = same_pair(hops, self.hops(OPPOSITE[second]), "link", -1)
-        return SecondHop(self.segments(hops), slot, way_back, sums.counts[slot])
+        sums, way_back = self.history.ties.sums(second), self.way_back(first, second)
+        slot = sums.slots(*columns(self.hops(first), "other", "cutoff"))
+        return SecondHop(self.hop_segments(first), slot, way_back, sums.counts[slot])
 
 
 def same_pair(links: pl.DataFrame, others: pl.DataFrame, column: str, absent: int) -> Ints:

@@ -62,9 +62,9 @@ def _silent_feeds(history: History) -> Iterator[Outage]:
 
 def _vanished_columns(history: History) -> Iterator[Outage]:
     """Empty in more of the newest profiles than its usual share of gaps could explain."""
-    users = history.users.filter(~pl.col("stub")).select("node", "start")
-    versions = history.profiles.join(users, on="node", maintain_order="left")
-    came = versions.select(pl.col("until").shift().over("node").fill_null(pl.col("start")))[:, 0]
+    listed = ~history.users["stub"].gather(history.profiles["node"])
+    versions = history.profiles.filter(listed)
+    came = history.profiles_since(history.users["start"]).filter(listed)
     for name in history.profile_columns:
         given = versions[name].is_not_null()
         if given.any():

@@ -28,6 +28,14 @@ def test_statistics_by_row_are_those_of_polars(pairs):
         np.testing.assert_allclose(found, np.array(expected, float), atol=1e-12)
 
 
+@given(st.lists(st.tuples(st.integers(0, 3), st.floats(-9, 9))))
+def test_values_in_order_give_their_range_and_median_by_their_places(pairs):
+    row, x = np.array(sorted(pairs)).reshape(-1, 2).T
+    each = Segments(row.astype(int), 4)
+    expected = [each.min(x), each.median(x), each.max(x)]
+    np.testing.assert_allclose(each.first_median_last(x), expected, atol=1e-12)
+
+
 @pytest.mark.slow
 def test_scoring_in_batches_gives_the_same_scores(workspace, population, monkeypatch):
     monkeypatch.setenv("TIPOFF_HORIZONS", "60")

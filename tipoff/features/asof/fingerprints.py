@@ -50,12 +50,7 @@ def _facts(history: History) -> list[pl.DataFrame]:
         return users["key"].gather(nodes).alias(nodes.name)
 
     contacts = contacts.with_columns(keys(contacts["source"]), keys(contacts["target"]))
-    profiles = history.profiles.with_columns(
-        time=pl.col("until")
-        .shift()
-        .over("node")
-        .fill_null(appears.gather(history.profiles["node"]))
-    )
+    profiles = history.profiles.with_columns(time=history.profiles_since(appears))
     return [
         users.select("key", "start", "older", "since", time=appears),
         profiles.drop("until").with_columns(keys(profiles["node"])),

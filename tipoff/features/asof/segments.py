@@ -62,8 +62,7 @@ class Segments:
         return np.asarray(self._members @ values.astype(float, copy=False))
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        total, count = self._total_and_count(values)
-        return np.asarray(total / count)
+        return divide(*self._total_and_count(values))
 
     def std(self, values: np.ndarray) -> np.ndarray:
         # Measured from a value of the row, so that equal values give exactly zero.
@@ -85,6 +84,13 @@ class Segments:
         medians[row.to_numpy()] = value.to_numpy()
         return medians
 
+    def first_median_last(self, values: np.ndarray) -> np.ndarray:
+        """As (3, size), of values that have no gaps and are in order within each row."""
+        found, last = np.full((3, self.size), np.nan), self.counts[self._filled] - 1
+        low, high = (values[self._starts + place] for place in (last // 2, (last + 1) // 2))
+        found[:, self._filled] = values[self._starts], (low + high) / 2, values[self._starts + last]
+        return found
+
     def longest_run(self, values: Ints) -> np.ndarray:
         """The most equal values that follow each other."""
         begins = np.flatnonzero(self.steps(values) != 0)
@@ -92,10 +98,10 @@ class Segments:
 
     def _total_and_count(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if values.dtype.kind == "f" and len(gaps := np.flatnonzero(np.isnan(values))):
-            known, count = values.copy(), self.count - np.bincount(self.row[gaps], None, self.size)
-            known[gaps], count[count == 0] = 0, np.nan
-            return self.sum(known), count
-        return self.sum(values), self.count
+            known = values.copy()
+            known[gaps] = 0
+            return self.sum(known), self.counts - np.bincount(self.row[gaps], None, self.size)
+        return self.sum(values), self.counts
 
     @cached_property
     def _members(self) -> sparse.csr_array:

@@ -6,7 +6,9 @@ from numpy.typing import DTypeLike, NDArray
 from tipoff.clock import NEVER
 from tipoff.features.asof.segments import Ints
 
-STRIDE, FEWEST_TOGETHER = 64, 1_000
+STRIDE = 2**6
+"""A power of two, since a search halves it down to one."""
+FEWEST_TOGETHER = 1_000
 
 
 class AsOfSums:

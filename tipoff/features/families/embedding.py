@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from tipoff.features.asof.contacts import DIRECTIONS, OPPOSITE
-from tipoff.features.asof.segments import Ints, by_row, divide
+from tipoff.features.asof.segments import Ints, divide
 from tipoff.features.declaration import Family, Feature
 from tipoff.features.moments import Moments
 
@@ -39,15 +39,11 @@ def features(moments: Moments) -> pl.DataFrame:
 
 def bands_of(degrees: Ints) -> np.ndarray:
     band = np.searchsorted(BANDS, degrees.sum(axis=1), side="right")
-    return np.asarray(np.eye(len(BANDS) + 1, dtype=np.int8)[band])
+    return np.asarray(np.eye(len(BANDS) + 1, dtype=np.int8).take(band, axis=0))
 
 
 def _one_hop(moments: Moments, direction: str) -> np.ndarray:
-    row, bands = (
-        moments.hops(direction)["row"].to_numpy(),
-        bands_of(moments.neighbor_degrees(direction)),
-    )
-    counts = by_row(row, np.ones(len(row)), len(moments)) @ bands
+    counts = moments.hop_segments(direction).sum(bands_of(moments.neighbor_degrees(direction)))
     return divide(counts, counts.sum(axis=1, keepdims=True))
 
 

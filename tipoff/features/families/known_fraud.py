@@ -20,7 +20,7 @@ from tipoff.features.asof.snapshots import Snapshots
 from tipoff.features.declaration import Family, Feature
 from tipoff.features.families.neighbors import WHO
 from tipoff.features.history import History, known_by
-from tipoff.features.moments import PATHS, Moments, same_pair
+from tipoff.features.moments import PATHS, Moments
 
 Columns = Iterator[tuple[str, np.ndarray]]
 
@@ -133,7 +133,7 @@ def entity_members(first_uses: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFra
 
 def _neighbors(moments: Moments) -> pl.DataFrame:
     sent, received = (moments.hops(way) for way in DIRECTIONS)
-    only_received = received.filter(same_pair(received, sent, "link", -1) < 0)
+    only_received = received.filter(moments.way_back("in", "in") < 0)
     return pl.concat([sent, only_received]).select("row", "other", "cutoff")
 
 
@@ -152,7 +152,7 @@ def _one_hop(moments: Moments, labels: pl.DataFrame) -> Columns:
         row, known_at, cutoff, fraud = columns(known, "row", "known_at", "cutoff", "fraud")
         weight = label_weight(known_at, cutoff)
         found = np.column_stack([weight * ~fraud, weight * fraud, fraud & (known_at <= cutoff)])
-        yield from _summary(way, moments, row, found, 1 / moments.segments(hops).counts[row])
+        yield from _summary(way, moments, row, found, 1 / moments.hop_segments(way).counts[row])
 
 
 def _two_hops(moments: Moments, labels: pl.DataFrame, first: str, second: str) -> Columns:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from tipoff.clock import ALWAYS, NEVER
-from tipoff.features.asof.contacts import DIRECTIONS, OPPOSITE, live_at
+from tipoff.features.asof.contacts import DIRECTIONS, OPPOSITE, columns
 from tipoff.features.asof.segments import divide
 from tipoff.features.declaration import Family, Feature
 from tipoff.features.moments import Moments, same_pair
@@ -61,7 +61,7 @@ FAMILY = Family(
 
 
 def features(moments: Moments) -> pl.DataFrame:
-    degree, in_degree = (moments.segments(_live(moments, way)).counts for way in DIRECTIONS)
+    degree, in_degree = (_degree(moments, way) for way in DIRECTIONS)
     began, accept_rate = _requests(moments, "out")
     received, answer_rate = _requests(moments, "in")
     values = {
@@ -89,8 +89,12 @@ def series(moments: Moments) -> dict[str, Series]:
 
 def events(moments: Moments, name: str) -> pl.DataFrame:
     direction, moment = SERIES[name]
-    changes = moments.contacts(direction).filter(moments.seen(moment), pl.col(moment) > ALWAYS)
-    return changes.select("row", "start", "cutoff", time=moment)
+
+    def find() -> pl.DataFrame:
+        changes = moments.contacts(direction).select("row", "start", "cutoff", time=moment)
+        return changes.filter(moments.seen("time"), pl.col("time") > ALWAYS)
+
+    return moments.memo.once(("changes", name), find)
 
 
 def requests(moments: Moments, direction: str) -> pl.DataFrame:
@@ -98,16 +102,20 @@ def requests(moments: Moments, direction: str) -> pl.DataFrame:
 
     Where both asked at the same time, or there are no times, each counts as having begun.
     """
-    new_pair = ((pl.col("row").diff() != 0) | (pl.col("other").diff() != 0)).fill_null(True)
-    sent = moments.contacts(direction).filter(new_pair, moments.seen("added"))
-    back = same_pair(sent, moments.contacts(OPPOSITE[direction]), "added", NEVER)
-    return sent.select("row", "added", returned=back < NEVER).filter(
-        back >= sent["added"].to_numpy()
-    )
+
+    def find() -> pl.DataFrame:
+        new_pair = ((pl.col("row").diff() != 0) | (pl.col("other").diff() != 0)).fill_null(True)
+        sent = moments.contacts(direction).filter(new_pair, moments.seen("added"))
+        back = same_pair(sent, moments.contacts(OPPOSITE[direction]), "added", NEVER)
+        began = back >= sent["added"].to_numpy()
+        return sent.select("row", "added", returned=back < NEVER).filter(began)
+
+    return moments.memo.once(("requests", direction), find)
 
 
-def _live(moments: Moments, direction: str) -> pl.DataFrame:
-    return moments.contacts(direction).filter(live_at(pl.col("cutoff")))
+def _degree(moments: Moments, direction: str) -> np.ndarray:
+    row, deleted, cutoff = columns(moments.contacts(direction), "row", "deleted", "cutoff")
+    return np.bincount(row[deleted > cutoff], minlength=len(moments))
 
 
 def _requests(moments: Moments, direction: str) -> tuple[np.ndarray, np.ndarray]:

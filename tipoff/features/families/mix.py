@@ -69,8 +69,8 @@ FAMILY = Family(
 
 
 def features(moments: Moments) -> pl.DataFrame:
-    degree, in_degree = (moments.segments(moments.hops(way)).counts for way in DIRECTIONS)
-    events = moments.activity.filter(pl.col("days").is_null())
+    degree, in_degree = (moments.hop_segments(way).counts for way in DIRECTIONS)
+    events = moments.timed_activity()
     every, kind = moments.segments(events), events["activity"].to_physical().to_numpy()
     switch = np.minimum(np.abs(every.steps(kind.astype(np.int64))), 1)
     wait = np.where(switch == 1, every.steps(events["time"].to_numpy()) / DAY, np.nan)

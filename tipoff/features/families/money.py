@@ -209,5 +209,5 @@ def _counterparties(moments: Moments) -> Iterator[tuple[str, np.ndarray]]:
     for way in DIRECTIONS:
         hops = moments.hops(way)
         counts = sums.count(*columns(hops, "other", "cutoff"))
-        typical = np.expm1(moments.segments(hops).mean(np.log1p(counts)))
+        typical = np.expm1(moments.hop_segments(way).mean(np.log1p(counts)))
         yield FAMILY.column("party_payments", way), np.where(typical > 0, typical, np.nan)

@@ -69,12 +69,11 @@ FAMILY = Family(
 
 
 def features(moments: Moments) -> pl.DataFrame:
-    degrees = np.column_stack([moments.segments(moments.hops(way)).counts for way in DIRECTIONS])
+    degrees = np.column_stack([moments.hop_segments(way).counts for way in DIRECTIONS])
     own = _traits(moments, moments.accounts["node"], moments.accounts["cutoff"], degrees)
     values: dict[str, np.ndarray] = {}
     for way in DIRECTIONS:
-        hops = moments.hops(way)
-        values |= summarize(way, moments.segments(hops), own, _neighbor_traits(moments, way))
+        values |= summarize(way, moments.hop_segments(way), own, _neighbor_traits(moments, way))
     for way in DIRECTIONS:
         values |= _two_hops(moments, way)
     return pl.DataFrame(values)

@@ -62,10 +62,9 @@ def features(moments: Moments) -> pl.DataFrame:
 def _streams(moments: Moments) -> Iterator[tuple[str, pl.DataFrame, Span]]:
     history = moments.history
     if covered := history.coverage.get("activity"):
-        activity = moments.activity.filter(pl.col("days").is_null())
-        yield "all", activity, covered
+        yield "all", moments.timed_activity(), covered
         for name in history.activities:
-            yield name, activity.filter(activity=name), covered
+            yield name, moments.timed_activity(name), covered
     if covered := history.coverage.get("contacts"):
         sent, received = (
             local_social.requests(moments, way)

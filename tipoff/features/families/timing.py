@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from tipoff.clock import DAY, HOUR
-from tipoff.features.asof.contacts import columns
 from tipoff.features.asof.segments import divide
 from tipoff.features.declaration import Family, Feature, Unit
 from tipoff.features.families import local_social
@@ -82,24 +81,24 @@ def features(moments: Moments) -> pl.DataFrame:
 
 def _streams(moments: Moments) -> dict[str, pl.DataFrame]:
     history = moments.history
-    activity = moments.activity.filter(pl.col("days").is_null())
-    streams = {name: activity.filter(activity=name) for name in history.activities}
+    streams = {name: moments.timed_activity(name) for name in history.activities}
     if "contacts" in history.coverage:
         for name in ("adds_by_user", "adds_of_user"):
             streams[name] = local_social.events(moments, name).sort("row", "time")
-    return {name: events.select("row", "time", "start") for name, events in streams.items()}
+    return {name: events.select("row", "time") for name, events in streams.items()}
 
 
 def _describe(moments: Moments, events: pl.DataFrame) -> dict[str, np.ndarray]:
-    each, (time, start) = moments.segments(events), columns(events, "time", "start")
+    each, time = moments.segments(events), events["time"].to_numpy()
+    start = np.repeat(moments.accounts["start"].to_numpy(), each.counts)
     age, gap, hour = np.maximum(time - start, 0) / DAY, each.steps(time) / DAY, time % DAY / HOUR
     angle = (hour * (2 * math.pi / 24)).astype(np.float32)  # whose sine is far quicker
     spread, pace = each.std(gap), each.mean(gap)
-    first, last = each.min(age), each.max(age)
+    first, middle, last = each.first_median_last(age)
     return {
         "events": each.count,
         "first": first,
-        "middle": each.median(age),
+        "middle": middle,
         "last": last,
         "span": last - first,
         "gap": each.median(gap),
