@@ -21,10 +21,16 @@ def strongest(weighted: Iterable[tuple[float, Fact]], most: int) -> list[Fact]:
 
 
 def as_columns(rows: Sequence[Sequence[Fact]]) -> pl.DataFrame:
+    return as_lists(rows, ["reason_codes", "reasons"], pl.col("reasons", "reason_codes"))
+
+
+def as_lists(
+    rows: Sequence[Iterable[tuple[str, ...]]], fields: Sequence[str], listed: pl.Expr
+) -> pl.DataFrame:
     """By way of one flat table, since Polars is slow to take many short lists."""
-    names = {"row": pl.UInt32, "reason_codes": pl.String, "reasons": pl.String}
-    flat = [(row, *fact) for row, facts in enumerate(rows) for fact in facts]
-    lists = pl.DataFrame(flat, names, orient="row").group_by("row").agg("reasons", "reason_codes")
+    names = {"row": pl.UInt32, **dict.fromkeys(fields, pl.String)}
+    flat = [(row, *item) for row, items in enumerate(rows) for item in items]
+    lists = pl.DataFrame(flat, names, orient="row").group_by("row").agg(listed)
     every = pl.select(row=pl.int_range(len(rows), dtype=pl.UInt32))
     return every.join(lists, on="row", how="left", maintain_order="left").select(
         pl.exclude("row").fill_null([])

@@ -14,7 +14,7 @@ import polars as pl
 from tipoff.explain.accounts.catalog import HIGH, Quotable, quotable, topic
 from tipoff.explain.accounts.mentions import Evidence, Mention
 from tipoff.explain.accounts.wording import Wording, show
-from tipoff.explain.facts import Fact, as_columns
+from tipoff.explain.facts import Fact, as_columns, as_lists
 from tipoff.features.families import declared
 
 MOST = 3
@@ -65,10 +65,9 @@ def top_reasons(
             of_signups[n] if of_signups else (),
         )
         facts.append(chosen)
-        mentions.append(
-            [{"kind": kind, "value": value} for kind, value in dict.fromkeys(speaker.mentions)]
-        )
-    return as_columns(facts).with_columns(mentions=pl.Series(mentions, dtype=MENTIONS))
+        mentions.append(dict.fromkeys(speaker.mentions))
+    named = as_lists(mentions, ["kind", "value"], pl.struct("kind", "value").alias("mentions"))
+    return as_columns(facts).hstack(named)
 
 
 def _choose(

@@ -32,14 +32,17 @@ def parse_times(cells: pl.Series, timezone: str) -> pl.Series:
 
 
 def parse_like_the_first(cells: pl.Series, timezone: str) -> pl.Series:
-    """Those spelled exactly as the first one is. Polars is far quicker with a fixed format."""
+    """Those spelled exactly as the first one is. Polars is far quicker with a fixed format,
+    and streaming puts all cores to it.
+    """
     first = cells.first(ignore_nulls=True)
     if not (spelling := FIXED.fullmatch(str(first))):
         return pl.repeat(None, len(cells), dtype=TIME, eager=True)
     between, fraction, zone = spelling.groups("")
     form = "%Y-%m-%d" + (between and f"{between}%H:%M:%S")
     form += (fraction and f"%.{len(fraction) - 1}f") + zone
-    times = cells.str.to_datetime(form, time_unit="us", strict=False, cache=False)
+    parsed = pl.first().str.to_datetime(form, time_unit="us", strict=False, cache=False)
+    times = cells.to_frame().lazy().select(parsed).collect(engine="streaming").to_series()
     times = without(times, ~times.to_physical().is_between(*YEARS))
     return in_utc(times, "UTC" if zone else timezone)
 
