@@ -48,15 +48,12 @@ def checksum(graph: Graph) -> tuple[int, int]:
     return row["count"], row["digest"]
 
 
-def expected_checksum(graph: Graph, contacts: pl.DataFrame) -> tuple[int, int] | None:
-    """The graph's if it holds just these. None if it does not have each of their users once."""
-    nodes = graph.read(
-        by_parts("RETURN collect(toString(u.id)) AS user_id, collect(id(u)) AS node", 100_000)
-        + " RETURN user_id, node",
-        {"user_id": pl.String, "node": pl.Int64},
-    )
-    if nodes["user_id"].is_duplicated().any():
-        return None
+def expected_checksum(users: pl.DataFrame, contacts: pl.DataFrame) -> tuple[int, int] | None:
+    """The graph's if it holds just these. None if one of their ends is not among its `users`.
+
+    Those are `numbered`, as `users.read` gives them.
+    """
+    nodes = users.select("user_id", "node")
     mixed = pl.lit(0, pl.Int64)
     for _, column in _checksum_parts():
         mixed = (mixed * _FACTOR + column) % _PRIME

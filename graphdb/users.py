@@ -58,22 +58,25 @@ def _in_parts(rows: pl.DataFrame, write: Callable[[pl.DataFrame], None]) -> None
         list(pool.map(write, rows.iter_slices(min(BATCH_ROWS // 4, len(rows) // WRITERS + 1))))
 
 
-def read(graph: Graph, properties: Mapping[str, Any]) -> pl.DataFrame:
-    """Every user's `user_id` and these properties, in no particular order."""
+def read(graph: Graph, properties: Mapping[str, Any], *, numbered: bool = False) -> pl.DataFrame:
+    """Every user's `user_id` and these properties, in no particular order.
+
+    If `numbered`, each has its number in the store too, as `node`.
+    """
     # A map reads a node's properties in one pass. A name that a user chose never becomes Cypher.
     plain = [name for name in properties if PLAIN_NAME.fullmatch(name)]
     own = f"WITH u, u {{{', '.join(f'.`{name}`' for name in ['id', *plain])}}} AS own"
     values = [
         _as(dtype, f"own.`{name}`" if name in plain else f"u[$names[{n}]]")
         for n, (name, dtype) in enumerate(properties.items())
-    ]
+    ] + ["id(u)"] * numbered
     # collect() drops nulls, so gaps are kept inside rows and the rows are turned into columns.
     columns = (f"[row IN rows | row[{n}]] AS c{n}" for n in range(len(values) + 1))
     rows = f"{own} WITH collect([{', '.join(['toString(own.id)', *values])}]) AS rows"
     users = graph.read(
         by_parts(f"{rows} RETURN {', '.join(columns)}", 50_000)
         + f" RETURN {', '.join(f'c{n}' for n in range(len(values) + 1))}",
-        {"user_id": pl.String, **properties},
+        {"user_id": pl.String, **properties} | ({"node": pl.Int64} if numbered else {}),
         names=list(properties),
     )
     _refuse_twins(users["user_id"])

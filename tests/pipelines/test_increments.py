@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from graphdb import contacts as in_graph
+from graphdb.users import read as read_users
 from tests.moments import at_age, context_of, features_at
 from tests.tables import activity, contacts, day, dump, users
 from tipoff import Workspace
@@ -61,9 +62,14 @@ def test_the_checksum_notices_what_another_program_did_to_a_contact(workspace, g
     rows = [("a", "b", 1), ("b", "c", -20_000), ("b", "c", 3, "delete"), ("c", "d", None)]
     workspace.load({"contacts": contacts(*rows)})
     before = in_graph.read(graph)
-    assert in_graph.checksum(graph) == in_graph.expected_checksum(graph, before)
+
+    def is_as_expected():
+        numbered = read_users(graph, {}, numbered=True)
+        return in_graph.checksum(graph) == in_graph.expected_checksum(numbered, before)
+
+    assert is_as_expected()
     graph.run(f"MATCH (s:User {{id: 'a'}})-[c:CONTACT]->(t) {edit}")
-    assert (in_graph.checksum(graph) == in_graph.expected_checksum(graph, before)) == same
+    assert is_as_expected() == same
     # A job sees the graph's contacts, and not the logs'.
     history = context_of(workspace).history
     edges, ids = history.contacts.edges, history.users["user_id"]

@@ -60,13 +60,13 @@ def read_contents_as(graph: Graph, logs: Logs, convert: Callable[[Contents], Res
         contents = partial(_contents, logs, verdicts=verdicts.read_standing(graph))
         if contacts.count(graph) == len(logged):
             in_graph = aside.submit(contacts.checksum, graph)
-            if (expected := contacts.expected_checksum(graph, logged)) is not None:
-                converted = convert(contents(reading.result(), logged))
+            if (expected := contacts.expected_checksum(reading.result(), logged)) is not None:
+                converted = convert(contents(reading.result().drop("node"), logged))
                 if in_graph.result() == expected:
                     return converted
                 del converted
         spans = contacts.read(graph)
-    return convert(contents(reading.result(), spans))
+    return convert(contents(reading.result().drop("node"), spans))
 
 
 def logged_contents(logs: Logs) -> Contents:
@@ -86,7 +86,8 @@ def logged_contents(logs: Logs) -> Contents:
 def _read_users(graph: Graph, logs: Logs) -> pl.DataFrame:
     # A node that another program made just to end a contact is a stub too.
     stub = pl.col("stub").fill_null(pl.col("created_at").is_null() & logs.has("users"))
-    return users.read(graph, USER_PROPERTIES | logs.profile_types()).with_columns(stub)
+    properties = USER_PROPERTIES | logs.profile_types()
+    return users.read(graph, properties, numbered=True).with_columns(stub)
 
 
 def _contents(
