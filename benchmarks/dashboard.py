@@ -20,6 +20,7 @@ from typing import Any
 
 import polars as pl
 from streamlit import config
+from streamlit.components.v2.component_manager import BidiComponentManager
 from streamlit.testing.v1 import AppTest
 
 from dashboard import state
@@ -31,6 +32,16 @@ HUB_SHARE = 0.2
 
 Visit = tuple[str, str, dict[str, str], dict[str, Any]]
 """A name, the page, its URL's parameters, and its controls."""
+
+
+class Session(AppTest):
+    """A new visitor's, on one page."""
+
+    def __init__(self, page: str) -> None:
+        super().__init__(str(APP), default_timeout=120)
+        # Otherwise each searches all installed packages for components, which a server does once.
+        self._bidi_component_manager = BidiComponentManager()
+        self.switch_page(f"views/{page}.py")
 
 
 def build(workspace: Workspace, users: int) -> None:
@@ -120,7 +131,7 @@ def of_signups(workspace: Workspace) -> Iterator[Visit]:
 
 
 def seconds(page: str, parameters: dict[str, str], controls: dict[str, Any]) -> float:
-    app = AppTest.from_file(APP, default_timeout=120).switch_page(f"views/{page}.py")
+    app = Session(page)
     app.query_params.update(parameters)
     for key, value in controls.items():
         app.session_state[key] = value

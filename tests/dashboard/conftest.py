@@ -1,13 +1,10 @@
-from pathlib import Path
-
 import pytest
 import streamlit as st
-from streamlit.testing.v1 import AppTest
 
-APP = Path(__file__).parents[2] / "dashboard" / "app.py"
+from benchmarks.dashboard import Session
 
 
-class Visit(AppTest):
+class Visit(Session):
     @property
     def words(self):
         """All that the page says through `dashboard.ui.text`."""
@@ -22,7 +19,7 @@ def visit(monkeypatch):
 
     def visit(workspace, page, **parameters):
         monkeypatch.setenv("TIPOFF_WORKSPACE", str(workspace.path))
-        app = Visit(str(APP), default_timeout=60).switch_page(f"views/{page}.py")
+        app = Visit(page)
         app.query_params.update(parameters)
         app.run()
         assert not app.exception
