@@ -67,13 +67,20 @@ def warm_up() -> None:
             workspace().explain(user_id)
 
 
-def choices() -> dict[str, Any]:
-    """Finding them reads all known fraud, so a visit keeps them until the next scoring."""
+def choices() -> dict[str, list[str]]:
+    return _kept("choices", review().choices)
+
+
+def reason_codes() -> dict[str, str]:
+    return _kept("reason_codes", review().reason_codes)
+
+
+def _kept(name: str, find: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """Finding it reads all known or flagged fraud, so a visit keeps it until the next scoring."""
     scored_at = review().overview().scored_at
-    kept = st.session_state.get("choices")
+    kept = st.session_state.get(name)
     if kept is None or kept[0] != scored_at:
-        found = review().choices() | {"reason_code": review().reason_codes()}
-        kept = st.session_state["choices"] = scored_at, found
+        kept = st.session_state[name] = scored_at, find()
     return dict(kept[1])
 
 

@@ -69,7 +69,7 @@ def show() -> None:
     filters = {"threshold": threshold, "most_found": MOST_FOUND, **_filters(subjects, timed)}
     st.session_state["queue_filters"] = filters
     if filters["reason_code"] and not filters["search"]:
-        meaning = state.choices()["reason_code"][filters["reason_code"]]
+        meaning = state.reason_codes()[filters["reason_code"]]
         text.note(f"Cases with the reason code {filters['reason_code']}. {meaning}")
     recording.outcome("queue")
 
@@ -167,7 +167,7 @@ def _filters(subjects: list[str], timed: bool) -> dict[str, Any]:
     kinds = {"any": "All cases"} | {subject: f"{subject.capitalize()}s" for subject in subjects}
     sources = {None: "Opened by anything"} | {n: words.source(n) for n in choices["opened_by"]}
     types = {None: "Any type"} | {name: words.plain(name) for name in choices["fraud_type"]}
-    codes = {None: "Any reason"} | {code: words.code(code) for code in choices["reason_code"]}
+    codes = {None: "Any reason"} | {code: words.code(code) for code in state.reason_codes()}
     with st.container(horizontal=True, vertical_alignment="center"):
         search = st.text_input(
             "Search",
