@@ -1,4 +1,5 @@
 from datetime import timedelta
+from itertools import permutations
 
 import polars as pl
 import pytest
@@ -6,6 +7,7 @@ from polars.testing import assert_frame_equal
 
 from tests.explain.wording import assert_plain, assert_quotable
 from tests.tables import contacts, day, links, transfers, users
+from tipoff.detectors.rings.grouping import _cohesion
 from tipoff.detectors.rings.identity import KNOWN, remember, ring_ids
 from tipoff.explain.rings import CODES
 from tipoff.simulation import simulate
@@ -126,6 +128,16 @@ def test_rings_keep_their_ids_over_a_day_whatever_the_order_of_rows(find, year):
     assert ids.is_in(after["ring_id"].implode()).mean() >= 0.95
     shuffled = {name: rows.reverse() for name, rows in yesterday.items()}
     assert_frame_equal(find(shuffled)["rings"], before["rings"])
+
+
+def test_cohesion_on_the_edge_of_rounding_is_the_same_in_any_order():
+    groups = pl.DataFrame({"node": range(4), "group": 0})
+    pairs = [(0, 1, 0.471), (0, 2, 0.7), (0, 3, 0.388), (0, 4, 0.3), (0, 5, 1.341)]
+    tables = (
+        pl.DataFrame(rows, ["a", "b", "strength"], orient="row") for rows in permutations(pairs)
+    )
+    (found,) = {_cohesion(rows, groups).filter(node=0)["cohesion"].item() for rows in tables}
+    assert found == pytest.approx(1.559 / 3.2, abs=1e-6)
 
 
 def test_an_id_follows_most_of_its_members_and_is_never_reused():

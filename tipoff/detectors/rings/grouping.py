@@ -128,10 +128,11 @@ def _cut_if_whole(large: pl.DataFrame, parts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _cohesion(pairs: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
-    total = by_member(pairs).group_by("node").agg(total=pl.sum("strength"))
+    summed = pl.sum("strength").round(4)  # as the pairs are, or their order could tip a share
+    total = by_member(pairs).group_by("node").agg(total=summed)
     inside = by_member(within(pairs, groups)).group_by("node")
     return (
-        inside.agg(pl.max("strength"), inside=pl.sum("strength"))
+        inside.agg(pl.max("strength"), inside=summed)
         .join(total, on="node")
         .select("node", "strength", cohesion=(pl.col("inside") / pl.col("total")).round(6))
     )
