@@ -1,6 +1,7 @@
 """Scoring every account: now, and at each horizon that it has reached."""
 
 import logging
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -233,7 +234,9 @@ def with_reasons(scorer: Scorer, accounts: pl.DataFrame, files: FeatureFiles) ->
     parts: list[pl.DataFrame] = []
     if len(flagged):  # SHAP values come quickest for many rows of one fit
         rows = pl.concat(files.read(NOW, flagged["user_id"])).join(flagged, on="user_id")
-        parts = list(rows.sort("fit", "user_id").iter_slices(min(2_000, len(rows) // 2 + 100)))
+        pairs = math.ceil(len(rows) / 4_000)  # of equal parts, so that two cores end together
+        size = max(200, math.ceil(len(rows) / (2 * pairs)))
+        parts = list(rows.sort("fit", "user_id").iter_slices(size))
     found = with_progress(
         log, step, lambda part: part.select("user_id").hstack(scorer.reasons(part)), parts
     )
