@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import accumulate
 from typing import TypeVar
 
@@ -16,10 +17,17 @@ Result = TypeVar("Result")
 def parallel_map(
     job: Callable[[Item], Result], items: Iterable[Item], most: int = 8
 ) -> Iterator[Result]:
-    """The results in order. After a failure or Ctrl-C, jobs that have not begun never do."""
-    pool = ThreadPoolExecutor(_threads(most))
-    try:
+    """The results in order."""
+    with thread_pool(_threads(most)) as pool:
         yield from pool.map(job, items)
+
+
+@contextmanager
+def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """Jobs that have not begun by the end of the block, as after Ctrl-C, never do."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool
     finally:
         pool.shutdown(cancel_futures=True)
 

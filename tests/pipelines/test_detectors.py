@@ -4,8 +4,10 @@ import json
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from tipoff import Workspace
+from tipoff.pipelines import scoring
 from tipoff.simulation import simulate_sessions, simulate_signups
 
 SAID = {"reason": "Seen.", "author": "tester"}
@@ -61,6 +63,15 @@ def test_the_graph_has_clusters_addresses_and_sessions_and_repairs_them(run, ser
     server.run("MATCH (s:Session) WITH s LIMIT 5 DETACH DELETE s")
     workspace.score()
     assert {pattern: number_of(workspace, pattern) for pattern in expected} == expected
+
+
+def test_detectors_that_take_turns_find_the_same(run, monkeypatch):
+    workspace, side_by_side = run
+    monkeypatch.setattr(scoring, "MOST_ROWS_SIDE_BY_SIDE", -1)
+    in_turns = workspace.score()
+    assert len(in_turns.files["rings.csv"])
+    for name, rows in side_by_side.files.items():
+        assert_frame_equal(in_turns.files[name], rows)
 
 
 def test_verdicts_train_the_detector_of_their_subject_and_no_other(run):

@@ -19,6 +19,7 @@ from tipoff.detectors.accounts.scoring.feature_files import FeatureFiles
 from tipoff.detectors.comparison import Comparison
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import DetectorSummary, ModelInfo
+from tipoff.features.asof.memo import Memo
 
 Tables = dict[str, pl.DataFrame]
 """By name. A scoring stores each table that a detector returns, unless its name begins with _."""
@@ -46,6 +47,8 @@ class ScoringRun:
     """Those of the detectors that have scored so far."""
     report: dict[str, Any] = field(default_factory=dict)
     """Fields of `ScoringInfo` that a detector fills in, such as the threshold."""
+    memo: Memo = field(default_factory=Memo)
+    """What the detectors have prepared."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,13 @@ class Detector(ABC, Generic[Model]):
         self, dataset: Dataset, in_use: Model | None, info: ModelInfo
     ) -> PromotionDecision[Model] | None:
         """Train a challenger if there is reason to. None if there is nothing to say."""
+
+    def prepare(self, run: ScoringRun) -> object:
+        """The part of `score` that needs no account's risk, worked out once through `run.memo`.
+
+        Another thread may call this while the accounts are scored.
+        """
+        return None
 
     @abstractmethod
     def score(self, model: Model, run: ScoringRun) -> Tables: ...

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from graphdb import attached
 from graphdb.attached import Kind
 from graphdb.connection import Graph
 from tipoff.clock import moment
+from tipoff.detectors.accounts.detector import AccountDetector
 from tipoff.detectors.base import Detector, ScoringRun, Tables
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_store import ModelStore
@@ -22,8 +23,12 @@ from tipoff.operations.webhooks import announce_scoring
 from tipoff.pipelines import publishing
 from tipoff.pipelines.node_measures import node_measures, steadied
 from tipoff.pipelines.results import Scored
+from tipoff.threads import thread_pool
 
 log = logging.getLogger(__name__)
+
+MOST_ROWS_SIDE_BY_SIDE = 2_000_000
+"""Of ties, transfers and links. With more, the detectors take turns to spare memory."""
 
 
 def score_and_publish(
@@ -32,11 +37,12 @@ def score_and_publish(
     context, last = dataset.context, store.latest()
     with store.drafting() as folder:
         run = _begin(dataset, models, graph, store, folder)
-        with ThreadPoolExecutor(1) as aside:
+        with thread_pool(1) as aside:
             # GDS measures the graph while Python works on the features.
             measures = aside.submit(node_measures, context)
-            detectors = list(_score(run, models))
-        measured = measures.result()
+            detectors = list(_score(run, models, aside))
+            measured = measures.result()
+        run.memo.clear()
         run.tables.update(_alerts(run, detectors))
         context.history.forget_results()
 
@@ -76,10 +82,15 @@ def _begin(
     return ScoringRun(dataset, version, graph, folder, previous, files)
 
 
-def _score(run: ScoringRun, models: ModelStore) -> Iterator[Detector[Any]]:
+def _score(run: ScoringRun, models: ModelStore, aside: Executor) -> Iterator[Detector[Any]]:
     """Fills `run.tables`, and gives the detectors that scored."""
-    version = run.version.version
-    for detector in possible(run.dataset):
+    version, history = run.version.version, run.dataset.context.history
+    rows = sum(map(len, (history.ties.edges, history.transfers, history.links)))
+    detectors = list(possible(run.dataset))
+    for place, detector in enumerate(detectors):
+        if isinstance(detector, AccountDetector) and rows <= MOST_ROWS_SIDE_BY_SIDE:
+            for later in detectors[place + 1 :]:
+                aside.submit(later.prepare, run)  # after a failure, `score` tries it again
         if (model := models.model(version, detector.name)) is None:
             log.warning(
                 f"Model {version} has nothing for {detector.title}. `tipoff retrain` adds it."

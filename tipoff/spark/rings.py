@@ -15,7 +15,7 @@ from graphdb.connection import Graph
 from tipoff.detectors.rings.grouping import GraphAlgorithms
 from tipoff.detectors.rings.identity import KNOWN
 from tipoff.detectors.rings.network import Network
-from tipoff.detectors.rings.scoring import EVIDENCE, score_rings
+from tipoff.detectors.rings.scoring import EVIDENCE, Rings, score_rings
 from tipoff.detectors.rings.ties import HUB
 from tipoff.features.numbering import node_of
 from tipoff.inputs import Tables
@@ -111,4 +111,5 @@ def find_rings(
     by_gds = GraphAlgorithms(
         partial(algorithms.components, graph), partial(algorithms.communities, graph)
     )
-    return score_rings(network, by_gds, evidence, KNOWN.to_frame() if known is None else known)
+    found = Rings.of(network, by_gds)
+    return score_rings(found, evidence, KNOWN.to_frame() if known is None else known)

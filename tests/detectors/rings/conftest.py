@@ -7,7 +7,7 @@ from graphdb import rings
 from tipoff.detectors.rings.grouping import GraphAlgorithms
 from tipoff.detectors.rings.identity import KNOWN
 from tipoff.detectors.rings.network import Network
-from tipoff.detectors.rings.scoring import EVIDENCE, score_rings
+from tipoff.detectors.rings.scoring import EVIDENCE, Rings, score_rings
 
 EDGES = pl.Schema(dict.fromkeys(("source", "target", "time"), pl.Int64))
 
@@ -46,6 +46,6 @@ def find(server):
     def find(tables, evidence=(), known=None):
         evidence = pl.DataFrame(evidence, EVIDENCE, orient="row")
         known = KNOWN.to_frame() if known is None else known
-        return score_rings(network_of(tables), algorithms, evidence, known)
+        return score_rings(Rings.of(network_of(tables), algorithms), evidence, known)
 
     return find

@@ -1,5 +1,7 @@
 """Changes in older accounts' behavior, as a detector."""
 
+import logging
+
 import polars as pl
 
 from tipoff.clock import DAY, moment
@@ -8,6 +10,8 @@ from tipoff.detectors.changes.scoring import score_changes, watched, window_of
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import DetectorSummary, ModelInfo
 from tipoff.detectors.version_info import new_outages
+
+log = logging.getLogger(__name__)
 
 IN_FILE = (
     "user_id",
@@ -36,11 +40,15 @@ class ChangeDetector(UntrainedDetector):
         summary = {self.name: DetectorSummary(score_kind="rank")}
         return info.model_copy(update={"detectors": info.detectors | summary})
 
-    def score(self, model: tuple[()], run: ScoringRun) -> Tables:
+    def prepare(self, run: ScoringRun) -> pl.DataFrame:
         context = run.dataset.context
         # With a feed down, every trailing window looks odd.
-        rows = score_changes(context, quiet=bool(new_outages(context, run.version)))
-        rows = rows.join(
+        quiet = bool(new_outages(context, run.version))
+        return run.memo.once(self.name, lambda: score_changes(context, quiet))
+
+    def score(self, model: tuple[()], run: ScoringRun) -> Tables:
+        log.info("Looking for changes in older accounts")
+        rows = self.prepare(run).join(
             _current_risks(run.tables), on="user_id", how="left", maintain_order="left"
         )
         rows = rows.with_columns(

@@ -1,7 +1,5 @@
 """Looking for changes in the older accounts' last months."""
 
-import logging
-
 import numpy as np
 import polars as pl
 
@@ -16,9 +14,6 @@ from tipoff.features.moments import Moments
 from tipoff.models.threshold import leaving_above
 from tipoff.settings import Settings
 from tipoff.threads import parallel_map
-from tipoff.words import count
-
-log = logging.getLogger(__name__)
 
 NOTICEABLE = 3.0
 CONVINCING = 7.0
@@ -52,7 +47,6 @@ def changes_of(context: FeatureContext, accounts: pl.DataFrame) -> Changes:
 def score_changes(context: FeatureContext, quiet: bool = False) -> pl.DataFrame:
     """One row for each older account, most changed first. With `quiet`, none is flagged."""
     accounts = watched(context.history, window_of(context.settings), context.history.now)
-    log.info(f"Looking for changes in {count(len(accounts), 'older account')}")
     batches = filter(len, (accounts.filter(batch.holds) for batch in context.batches))
     rows = pl.concat(parallel_map(lambda own: _score(context, own), batches))
     budget = context.settings.older_false_positive_budget

@@ -12,7 +12,7 @@ from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.rings.grouping import GraphAlgorithms
 from tipoff.detectors.rings.identity import KNOWN
 from tipoff.detectors.rings.network import Network
-from tipoff.detectors.rings.scoring import COLUMNS, EVIDENCE, score_rings
+from tipoff.detectors.rings.scoring import COLUMNS, EVIDENCE, Rings, score_rings
 from tipoff.features import signups
 
 log = logging.getLogger(__name__)
@@ -29,15 +29,18 @@ class RingDetector(UntrainedDetector):
             return None
         return "there are no contacts, transfers, links or sign-up details"
 
-    def score(self, model: tuple[()], run: ScoringRun) -> Tables:
-        log.info("Finding rings")
-        network = Network.of(run.dataset.context.history, run.tables.get("signups"))
+    def prepare(self, run: ScoringRun) -> Rings:
+        history, batches = run.dataset.context.history, run.tables.get("signups")
         algorithms = GraphAlgorithms(
             partial(rings.components, run.graph), partial(rings.communities, run.graph)
         )
+        return run.memo.once(self.name, lambda: Rings.of(Network.of(history, batches), algorithms))
+
+    def score(self, model: tuple[()], run: ScoringRun) -> Tables:
+        log.info("Finding rings")
         known = run.previous("known_rings")
         known = KNOWN.to_frame() if known is None else known
-        return score_rings(network, algorithms, _evidence(run), known)
+        return score_rings(self.prepare(run), _evidence(run), known)
 
     def files(self, tables: Tables) -> Tables:
         return {"rings.csv": tables["rings"].select(*COLUMNS, "reasons", "reason_codes")}

@@ -1,5 +1,7 @@
 """From a network to the tables of rings."""
 
+from dataclasses import dataclass
+
 import polars as pl
 
 from tipoff.clock import TIME
@@ -20,16 +22,29 @@ EVIDENCE = pl.Schema(
 COLUMNS = ("ring_id", "user_id", "ring_risk", "size", "ties", "score_kind")
 
 
-def score_rings(
-    network: Network, algorithms: GraphAlgorithms, evidence: pl.DataFrame, known: pl.DataFrame
-) -> Tables:
+@dataclass(frozen=True)
+class Rings:
+    """As the ties alone make them."""
+
+    network: Network
+    members: pl.DataFrame
+    inside: pl.DataFrame
+    """The ties between two members of a ring."""
+
+    @classmethod
+    def of(cls, network: Network, algorithms: GraphAlgorithms) -> "Rings":
+        ties = find_ties(network)
+        members = find_groups(ties, algorithms)
+        return cls(network, members, within(ties, members))
+
+
+def score_rings(found: Rings, evidence: pl.DataFrame, known: pl.DataFrame) -> Tables:
     """`rings` has a row for each member, and `ring_ties` one for each tie between two members.
 
     `known_rings` is the `known` of the next scoring.
     """
-    ids, ties = network.users["user_id"], find_ties(network)
-    members = find_groups(ties, algorithms)
-    inside = within(ties, members)
+    network, members, inside = found.network, found.members, found.inside
+    ids = network.users["user_id"]
     members = members.with_columns(
         user_id=ids.gather(members["node"]),
         joined_at=joined_at(network, members, inside).cast(TIME),
