@@ -3,6 +3,7 @@
 import polars as pl
 import pytest
 
+from tests.moments import at_age, context_of, features_at
 from tests.tables import activity, contacts, day, labels, users
 
 # One user's events at both ends make the tables cover the whole period.
@@ -98,6 +99,18 @@ def test_graph_measures_come_from_the_last_snapshot_before_the_cutoff(features_o
     assert month["global.pagerank"] == pytest.approx(0.15 + 0.85 * 0.3)
     assert (month["global.clustering"], features_of("ann", 60)["global.clustering"]) == (0, 1)
     assert (month["community.size"], month["community.density"]) == (3, pytest.approx(2 / 6))
+
+
+def test_snapshots_are_measured_and_announced_only_once(workspace, caplog):
+    caplog.set_level("INFO", "tipoff")
+    workspace.load({"contacts": pl.concat([FRAME, contacts(("ann", "b", 21), ("b", "c", 48))])})
+    found = []
+    for is_new in (True, False):
+        caplog.clear()
+        context = context_of(workspace)
+        found.append(features_at(context, at_age(context, 60)))
+        assert ("Measuring the graph's snapshots" in caplog.messages) == is_new
+    assert found[0].equals(found[1])
 
 
 def test_timing(features_of):

@@ -119,7 +119,7 @@ class ClusterSnapshots(Snapshots):
         rows = pl.concat([MEASURES, *measures], how="diagonal_relaxed")
         self._told, self._times = rows.unique(["node", "time"], keep="first"), totals.snapshots
 
-    def _table(self, time: int) -> tuple[np.ndarray, pl.DataFrame]:
+    def _table(self, time: int, only_if_cached: bool) -> tuple[np.ndarray, pl.DataFrame]:
         if time not in self._times and time > self._times[0]:
             raise LookupError(f"No snapshot was measured at {time}.")
         measures = self._told.filter(time=time)

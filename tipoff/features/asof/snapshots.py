@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from tipoff.features.asof.contacts import columns, live_at
 from tipoff.features.asof.memo import Memo
 from tipoff.features.history import History
 from tipoff.store.atomic_write import atomic_file
-from tipoff.threads import with_progress
+from tipoff.threads import parallel_map, with_progress
 
 log = logging.getLogger(__name__)
 
@@ -95,27 +96,31 @@ class Snapshots:
             return
         # The latest are the largest, so they go first and the cores finish together.
         wanted = sorted(missing | (self.expected - self._tables.keys()), reverse=True)
+        if self._cache.exists():
+            list(parallel_map(partial(self._keep, only_if_cached=True), wanted, most=4))
+        if not (new := [time for time in wanted if time not in self._tables]):
+            return
         edges = self._history.ties.edges
-        sizes = (edges.select(live_at(each).sum()).item() + 1 for each in wanted)
+        sizes = (edges.select(live_at(each).sum()).item() + 1 for each in new)
         with self._using_server():
             if len(wanted) == 1:  # it is part of the step that asked for it
-                self._keep(*wanted)
+                self._keep(new[0])
             else:  # each runs on one thread to be repeatable, so several run side by side
-                list(with_progress(log, MEASURING, self._keep, wanted, sizes, most=4))
+                list(with_progress(log, MEASURING, self._keep, new, sizes, most=4))
 
     def drop_unused(self) -> None:
         for file in set(self._cache.glob("*")) - self._used:
             file.unlink()
 
-    def _keep(self, time: int) -> None:
-        def by_row() -> tuple[np.ndarray, np.ndarray]:
-            """A node's measures lie together, so that one read from memory brings them all."""
-            rows, measures = self._table(time)
-            return rows, measures.select(list(SCHEMA)).cast(pl.Float64).to_numpy(order="c")
+    def _keep(self, time: int, only_if_cached: bool = False) -> None:
+        """A node's measures lie together, so that one read from memory brings them all."""
+        with self._memo.lock(time):
+            if time not in self._tables and (table := self._table(time, only_if_cached)):
+                rows, measures = table
+                by_row = measures.select(list(SCHEMA)).cast(pl.Float64).to_numpy(order="c")
+                self._tables[time] = rows, by_row
 
-        self._tables[time] = self._memo.once(time, by_row)
-
-    def _table(self, time: int) -> tuple[np.ndarray, pl.DataFrame]:
+    def _table(self, time: int, only_if_cached: bool) -> tuple[np.ndarray, pl.DataFrame] | None:
         """Each node's row, or -1 if it had no contact then, and the measures."""
         live = self._history.ties.edges.filter(live_at(time))
         ends, there = np.r_[*columns(live, "source", "target")], np.zeros(self._size, bool)
@@ -131,6 +136,8 @@ class Snapshots:
         self._used.add(file)
         if file.exists():
             measures = pl.read_parquet(file, glob=False)
+        elif only_if_cached:
+            return None
         else:
             source, target = np.split(ends, 2)
             measures = self._measure(source, target, int(there.sum()))
