@@ -172,9 +172,11 @@ def _expectation(threshold: Threshold) -> str:
         return "Each risk is a rank, not a probability, so the precision is unknown."
     if threshold.precision is None:
         return "No labeled account is above this threshold, so the expected precision is unknown."
-    ever = f" ({threshold.ever_flagged:.0%} at some time)" if threshold.ever_flagged else ""
-    return (
+    expected = (
         f"Above risk {threshold.risk:.3g}, expect {threshold.recall:.0%} of fraud caught, "
-        f"{threshold.false_positive_rate:.1%} of normal accounts flagged at one scoring{ever}, "
+        f"{threshold.false_positive_rate:.1%} of normal accounts flagged at one scoring, "
         f"and a precision of {threshold.precision:.0%}."
     )
+    if ever := threshold.ever_flagged:
+        expected += f"\nRisks move: {ever:.0%} of normal accounts were that high at some age."
+    return expected
