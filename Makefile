@@ -57,6 +57,7 @@ format: .venv/ready
 	@echo "Installing the locked packages. This takes a few minutes, once."
 	$(@D)/$(SCRIPTS)/python -m pip install --quiet --require-hashes --requirement $(filter %.txt,$^)
 	$(@D)/$(SCRIPTS)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(@D)/$(SCRIPTS)/python -m compileall -q dashboard gnn graphdb tipoff
 	touch $@
 
 LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
