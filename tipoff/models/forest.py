@@ -1,15 +1,15 @@
 """XGBoost's margins for a few rows, where a call to XGBoost costs more than the trees do."""
 
-import json
 from typing import Any
 
 import numpy as np
 import xgboost as xgb
+from pydantic_core import from_json
 
 
 def trees_of(booster: xgb.Booster) -> list[dict[str, Any]]:
     """As XGBoost's JSON format has them."""
-    model = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]
+    model = from_json(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]
     return list(model["trees"])
 
 

@@ -33,7 +33,7 @@ from tipoff.store.database import Database
 from tipoff.store.folder import Folder
 from tipoff.store.loading import Plan, unlisted_by
 from tipoff.store.logs import Logs
-from tipoff.store.sync import bulk_import, can_import, import_and_sync, is_synced, sync
+from tipoff.store.sync import bulk_import, can_import, is_synced, sync
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,6 @@ def syncing_dataset(
     """
     logs, server = Logs(folder.logs), database.embedded
     if not (server and can_import(database, logs)):
-        import_and_sync(database, logs)
         yield load_dataset(folder, database, settings, as_of)
         return
     require_room(logs, True, settings)
