@@ -16,6 +16,7 @@ from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.scale.watch import announce
 from graphdb.embedded import EmbeddedServer
+from tipoff.detectors.accounts.training.examples import normal_share
 from tipoff.settings import Settings
 
 MONTH, MONTHS, BATCH = pd.Timedelta(days=30), 4, 10_000
@@ -39,7 +40,8 @@ def run(tables: Path, folder: Path) -> None:
         series, local = _series(accounts, contacts, activity), _local(accounts, contacts)
         fraud = accounts.index.isin(labels.user_id)
         normal = np.random.default_rng(0).permutation(np.flatnonzero(~fraud))
-        train = np.r_[np.flatnonzero(fraud), normal[: Settings().training_sample]]
+        sample = round(len(normal) * normal_share(fraud.sum(), len(normal), Settings()))
+        train = np.r_[np.flatnonzero(fraud), normal[:sample]]
         announce("Fitting HMMs")
         ratios = {name: _log_ratio(symbols, fraud, train) for name, symbols in series.items()}
         announce("Training")

@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from tipoff.clock import ALWAYS, DAY, MONTH
-from tipoff.detectors.accounts.training.examples import drawn, taken_over
+from tipoff.detectors.accounts.training.examples import drawn, largest_sample, taken_over
 from tipoff.detectors.changes.scoring import CONVINCING, changes_of, watched, window_of
 from tipoff.features.context import FeatureContext
 
@@ -83,7 +83,7 @@ def _replay(context: FeatureContext) -> Replay:
     taken = history.labels.filter("fraud", taken_over(settings), pl.col("known_at") > ALWAYS)
     users = history.users.join(history.labels, on="node", how="left")
     normal = users.filter(~pl.col("fraud").fill_null(settings.unlisted != "normal"))
-    normal = normal.filter(drawn(settings.training_sample / max(len(normal), 1)))
+    normal = normal.filter(drawn(largest_sample(settings) / max(len(normal), 1)))
 
     checks = weekly_checks(context, pl.concat([taken["node"], normal["node"]]))
     of_normal, of_taken = checks.join(normal, on="node", how="semi"), checks.join(taken, on="node")

@@ -50,7 +50,7 @@ class Settings(BaseSettings, ReadingSettings, SessionSettings, ServiceSettings, 
     exclude_families: Names = ()
     exclude_detectors: Names = ()
     takeover_types: Names = ("takeover", "account_takeover", "ato", "hijack", "hijacked")
-    training_sample: Annotated[int, Field(ge=100)] = 12_000
+    training_sample: Annotated[int, Field(ge=100)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
 
     base_rate: Share | None = None

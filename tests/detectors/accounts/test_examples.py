@@ -6,8 +6,9 @@ import pytest
 from tests.moments import at_age, context_of, features_at, training_moments
 from tests.tables import activity, labels, users
 from tipoff.clock import DAY
-from tipoff.detectors.accounts.training.examples import label_delay
+from tipoff.detectors.accounts.training.examples import Examples, label_delay
 from tipoff.features.cutoffs import CutoffRule, rule_for
+from tipoff.settings import Settings
 
 
 def daily(user, days):
@@ -75,3 +76,22 @@ def test_a_verdict_on_a_change_makes_only_the_last_month_fraud(workspace):
     workspace.review.decide("ann", "fraud", **said)
     rows = training_moments(context_of(workspace))
     assert (rows["fraud"].all(), rows["days"].min() >= 370) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("fraud", "setting", "trained", "tested"),
+    [
+        (10, None, 4_000, 12_000),
+        (200, None, 6_000, 12_000),
+        (1_000, None, 12_000, 12_000),
+        (20_000, None, 20_000, 20_000),
+        (10, 30_000, 30_000, 30_000),
+    ],
+)
+def test_the_sample_of_normal_accounts_grows_with_the_fraud(fraud, setting, trained, tested):
+    accounts = pl.select(fraud=pl.int_range(fraud + 40_000) < fraud, known_at=None)
+    examples = Examples(accounts.with_columns(key=pl.int_range(pl.len()).hash()))
+    settings = Settings(training_sample=setting)
+    samples = examples.sampled(settings), examples.sampled_to_test(settings)
+    assert [each.fraud for each in samples] == [fraud, fraud]
+    assert [each.normal for each in samples] == pytest.approx([trained, tested], rel=0.05)

@@ -49,7 +49,7 @@ class Split:
 def walk_forward(context: FeatureContext) -> list[Split]:
     """At each of a few dates, train on what was known then, and test until the next one."""
     truth, settings, rule = context.history, context.settings, rule_for(context.history)
-    everyone = labeled_accounts(truth, settings, rule).sampled(settings)
+    everyone = labeled_accounts(truth, settings, rule).sampled_to_test(settings)
     came = _arrival_times(context, rule)
     # Neighbors see a label only once it has come, so a training row sees none from its future.
     undated_stays = ~pl.col("fraud") & (rule is CutoffRule.EXACT)
@@ -146,7 +146,7 @@ def by_accounts(
     tested = labeled_accounts(truth, settings, rule).accounts.filter(
         pl.col("node").is_in(test.implode())
     )
-    accounts = _standing_for(Examples(tested).sampled(settings))
+    accounts = _standing_for(Examples(tested).sampled_to_test(settings))
     moments = pl.concat(sampling.at_horizon(accounts, each, truth.now) for each in context.horizons)
     moments = moments.with_columns(headline=pl.col("horizon_days").eq_missing(horizon.days))
     training = context.with_history(known)

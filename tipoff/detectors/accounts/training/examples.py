@@ -13,6 +13,8 @@ FEWEST = 3
 """Labeled accounts of each class, to train on."""
 FEWEST_FOR_PROBABILITY = 10
 """With fewer, cross-validation cannot calibrate the model, and its score is a rank."""
+NORMAL_PER_FRAUD, SMALLEST_SAMPLE, LARGEST_SAMPLE = 30, 4_000, 12_000
+"""More normal accounts teach little and cost much. The setting `training_sample` overrides this."""
 USUAL_DELAY = 30 * DAY
 TAKEOVER_SPAN = MONTH
 """An account that was taken over is an example of fraud for this long before its label."""
@@ -47,6 +49,11 @@ class Examples:
         cleared = int(self.accounts.select(CLEARED.sum()).item())
         return self.at_share(share, keeps_cleared(cleared, settings))
 
+    def sampled_to_test(self, settings: Settings) -> "Examples":
+        """Measuring a rate of false alarms takes many normal accounts, however few are fraud."""
+        largest = {"training_sample": largest_sample(settings)}
+        return self.sampled(settings.model_copy(update=largest))
+
     def at_share(self, share: float, keep_cleared: bool) -> "Examples":
         kept = pl.col("fraud") | drawn(share) | (CLEARED & keep_cleared)
         return Examples(self.accounts.filter(kept), share)
@@ -56,13 +63,17 @@ CLEARED = ~pl.col("fraud") & pl.col("known_at").is_not_null()
 
 
 def normal_share(fraud: int, normal: int, settings: Settings) -> float:
-    """Beyond some thousands, more normal accounts teach little and cost much."""
-    return min(1.0, max(settings.training_sample, fraud) / max(normal, 1))
+    usual = min(max(NORMAL_PER_FRAUD * fraud, SMALLEST_SAMPLE), LARGEST_SAMPLE)
+    return min(1.0, max(settings.training_sample or usual, fraud) / max(normal, 1))
+
+
+def largest_sample(settings: Settings) -> int:
+    return settings.training_sample or LARGEST_SAMPLE
 
 
 def keeps_cleared(cleared: int, settings: Settings) -> bool:
     """An account that was looked at and cleared is worth more than an assumed normal."""
-    return settings.unlisted == "normal" and cleared <= settings.training_sample
+    return settings.unlisted == "normal" and cleared <= largest_sample(settings)
 
 
 def drawn(share: float) -> pl.Expr:
