@@ -250,6 +250,41 @@ def test_entities_and_a_hub(features_of):
     assert ann["entities.their_own:card"] == pytest.approx(3**0.5, rel=1e-3)
 
 
+def test_what_an_older_account_shows_on_a_tables_first_day_is_not_new(features_of):
+    rows = [
+        *(("ann", "card", card, when) for card, when in zip("ABCD", (0, 0, 0.9, 3), strict=True)),
+        *((user, "device", device, 20) for user in ("ann", "bob") for device in "XY"),
+        *(("cat", "device", device, 20.5) for device in "VW"),
+    ]
+    links = pl.DataFrame(
+        [(*row[:3], day(row[3])) for row in rows],
+        ["user_id", "kind", "value", "time"],
+        orient="row",
+    )
+    paid = transfers(
+        *(("ann", other, when, 5) for other, when in zip("wxyz", (19, 19, 21, 40), strict=True))
+    )
+    ann = features_of("ann", 22, users=users(ann=0, bob=0, cat=20.25), links=links, transfers=paid)
+    expected = {
+        "entities.added:all:card": 4,
+        "entities.added:30d:card": 1,
+        "entities.peak_day:card": 1,
+        "entities.days:card": 1,
+        "entities.added:all:device": 2,
+        "entities.added:7d:device": 0,
+        "entities.peak_day:device": None,
+        "entities.since:device": None,
+        "entities.alongside:device": None,
+        "money.parties:7d:send": 3,
+        "money.new_parties:7d:send": 1,
+        "timing.first:send": None,
+    }
+    assert {name: ann[name] for name in expected} == expected
+    assert features_of("ann", 20.5)["entities.added:1d:device"] is None
+    # The table saw all of this account's life.
+    assert features_of("cat", 0.5)["entities.added:1d:device"] == 2
+
+
 def test_a_later_profile_counts_only_for_later_cutoffs(features_of, store):
     store.load({"users": users(ann=0).with_columns(age=20), "contacts": FRAME[:1]})
     store.load(

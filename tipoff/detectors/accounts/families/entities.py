@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tipoff.clock import ALWAYS, DAY
+from tipoff.clock import DAY
 from tipoff.engine import windows
 from tipoff.engine.compiling import compiled
 from tipoff.engine.declaration import Family, Feature, Unit
+from tipoff.engine.first_day import first_use, new_after, only_new
 from tipoff.engine.matrix import Block, missing
 from tipoff.engine.moments import Moments
 from tipoff.engine.streams.entities import (
@@ -31,7 +32,7 @@ from tipoff.engine.timelines import (
 from tipoff.engine.windows import lengths_of, over_windows
 
 WINDOWS = ("1h", "1d", "7d", "30d", "all")
-REUSE, SINCE, PEAK_DAY, DAYS, ALONGSIDE, IN_STEP = range(len(WINDOWS), len(WINDOWS) + 6)
+EVER, REUSE, SINCE, PEAK_DAY, DAYS, ALONGSIDE, IN_STEP = range(len(WINDOWS) - 1, len(WINDOWS) + 6)
 
 
 def _of_kind(title: str, sentence: str, unit: Unit = "count") -> Feature:
@@ -48,7 +49,8 @@ FAMILY = Family(
     "For each kind of link: how many the account uses and how fast it adds them, how many other "
     "accounts used them and how recently, and what those accounts are like. An entity with over "
     f"{HUB} users counts only as popular, not as shared. The entities are those of the "
-    f"account's latest {LATEST:,} uses.",
+    f"account's latest {LATEST:,} uses. What an older account uses on the first day that a kind "
+    "is recorded does not count as new.",
     {
         "added": _in_window("New {kinds} {window}", "Began to use {value} {kinds} {window}"),
         "since": _of_kind(
@@ -111,13 +113,17 @@ def features(moments: Moments) -> Iterator[Block]:
     for kind, own in moments.streams.entities.uses.items():
         used, line = moments.used(kind), own.all
         rows = missing(len(moments), OWN)
-        rows[:, :REUSE] = added = over_windows(own.firsts, node, cutoff, LENGTHS)
-        rows[:, REUSE] = line.count(node, cutoff) / added[:, -1]
-        uses = used.uses.where(line.time[used.uses.place] > ALWAYS)
+        begins = new_after(first_use(moments.streams, kind), moments.start)
+        added = over_windows(own.firsts, node, cutoff, LENGTHS)
+        ever = rows[:, EVER] = added[:, EVER]
+        new = ever - own.firsts.count(node, begins)
+        rows[:, :EVER] = only_new(added[:, :EVER], new, cutoff, begins)
+        rows[:, REUSE] = line.count(node, cutoff) / ever
+        uses = used.uses.where(line.time[used.uses.place] > begins[used.uses.question])
         then = moments.ask(
             "active users", ints(line.values[uses.place, ENTITY]), line.time[uses.place]
         )
-        _own(own.firsts.arrays, node, cutoff, uses.bounds, then, rows)
+        _own(own.firsts.arrays, node, begins, cutoff, uses.bounds, then, rows)
         rows[used.groups.counts == 0] = np.nan
         yield Block(FAMILY.columns(OWN, kind), rows)
 
@@ -131,12 +137,18 @@ def features(moments: Moments) -> Iterator[Block]:
 
 @compiled
 def _own(
-    firsts: Arrays, node: Ints, cutoff: Ints, bounds: Ints, active: Floats, rows: np.ndarray
+    firsts: Arrays,
+    node: Ints,
+    begins: Ints,
+    cutoff: Ints,
+    bounds: Ints,
+    active: Floats,
+    rows: np.ndarray,
 ) -> None:
     time = firsts.time
     for n in range(len(rows)):
         first, stop = rows_until(firsts, node[n], cutoff[n])
-        first = first_of_latest(time, after(time, first, stop, ALWAYS), stop)
+        first = first_of_latest(time, after(time, first, stop, begins[n]), stop)
         days = in_day = peak = in_step = 0
         for row in range(first, stop):
             in_day = in_day + 1 if row > first and time[row] // DAY == time[row - 1] // DAY else 1

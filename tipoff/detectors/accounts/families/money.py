@@ -17,6 +17,7 @@ from tipoff.engine import windows
 from tipoff.engine.compiling import compiled
 from tipoff.engine.currencies import CurrencyScale
 from tipoff.engine.declaration import Family, Feature, Unit
+from tipoff.engine.first_day import new_after, only_new
 from tipoff.engine.history import DIRECTIONS
 from tipoff.engine.matrix import Block, Matrix, missing
 from tipoff.engine.moments import Moments
@@ -159,8 +160,10 @@ def features(moments: Moments) -> Iterator[Block]:
         rows[has_none := rows[:, COUNT] == 0] = np.nan
         yield Block(FAMILY.columns(OF_STREAM, stream), rows)
         if parties := payments.parties.get(stream):
-            counts = parties.at(node, cutoff), parties.first_seen(node, cutoff)[:, :-1]
-            values = np.concatenate(counts, axis=1)
+            begins = new_after(moments.streams.first_times.get(stream, ALWAYS), moments.start)
+            counts, firsts = parties.at(node, cutoff), parties.first_seen(node, cutoff)[:, :-1]
+            new = counts[:, -1] - parties.at(node, begins)[:, -1]
+            values = np.concatenate([counts, only_new(firsts, new, cutoff, begins)], axis=1)
             values[has_none] = np.nan
             yield Block(FAMILY.columns(PARTIES + NEW_PARTIES, stream), values)
     if "transfers" in moments.streams.history.shape.tables:

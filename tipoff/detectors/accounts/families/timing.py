@@ -86,14 +86,20 @@ COLUMNS = tuple(FAMILY.features)
 def features(moments: Moments) -> Iterator[Block]:
     streams = moments.streams
     lines = {name: streams.activity.by_name[name] for name in streams.activity.codes}
+    tables = dict.fromkeys(lines, "activity")
     if "contacts" in streams.coverage:
         lines["adds_by_user"], lines["adds_of_user"] = streams.contacts.adds.values()
+        tables["adds_by_user"] = tables["adds_of_user"] = "contacts"
     if lines:
         lines["all"] = streams.instants
     gaps = np.empty(LATEST)
     for name, line in lines.items():
         rows = missing(len(moments), COLUMNS)
         _describe(line.arrays, moments.node, moments.start, moments.cutoff, gaps, rows)
+        span = streams.coverage.get(tables.get(name, ""))
+        # The beginnings of an account that is older than the table were not seen.
+        unseen = moments.start <= (span.first if span else streams.history.data_start)
+        rows[unseen, FIRST] = rows[unseen, FIRST_DAY] = np.nan
         yield Block(FAMILY.columns(COLUMNS, name), rows)
 
 
