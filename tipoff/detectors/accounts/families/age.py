@@ -13,14 +13,18 @@ FAMILY = Family(
     "age",
     "Age",
     "The time since the account was created, even if that was before the data begins. Also the "
-    "hour and the weekday of its creation.",
+    "hour and the weekday of its creation. The model does not see the weekday, which mostly marks "
+    "cohorts, and so is a calendar in disguise.",
     {
         "days": Feature("Age", "It is {value} old", "duration"),
         "hour": Feature(
             "Hour of creation", "It was made in hour {value} of the day, in UTC", "number"
         ),
         "weekday": Feature(
-            "Weekday of creation", "It was made on day {value} of the week", "number"
+            "Weekday of creation",
+            "It was made on day {value} of the week",
+            "number",
+            for_model=False,
         ),
     },
 )
