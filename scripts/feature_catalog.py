@@ -27,14 +27,26 @@ Every reason has a code, which stays the same from release to release while its 
 The codes are in `reason_codes`: in the output files, in the graph and over HTTP. The queue can be
 filtered by them. An account may also have a code of its sign-up. [The method](method.md#scores)
 says how an account's reasons are chosen. `python -m scripts.feature_catalog` writes this page.
+
+A reason is a fact that can be checked against the rows and quoted in a report.
+
+- "Most accounts" are nine in ten normal accounts of about the same age.
+- Dates and times are in UTC. A window such as "the last week" ends at the time of the scoring. One
+  that ended earlier, as for an account that is already labeled fraud, gives its date.
+- "At least" marks a count of known fraud that may be a little low, because a fiftieth of the labels
+  is hidden from each account.
+- The reasons of a flagged account name the accounts that they are about. Those of any other account
+  give only their number.
+- If nothing is unusual by itself, the one reason is `no_single_fact`.
 """
 
 
+def sentence(feature: Feature) -> str:
+    return re.sub("{period}|{so_far}", "", feature.sentence).replace("{gained}", "Used")
+
+
 def section(family: Family) -> str:
-    rows = "".join(
-        f"| {feature.title} | {re.sub('{period}|{so_far}', '', feature.sentence)}. |\n"
-        for feature in family.features.values()
-    )
+    rows = "".join(f"| {each.title} | {sentence(each)}. |\n" for each in family.features.values())
     heading = f"\n## {family.title} (`{family.name}`)\n\n{family.description}\n\n"
     return f"{heading}| feature | in the full breakdown |\n|---|---|\n{rows}"
 

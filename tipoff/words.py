@@ -2,9 +2,22 @@
 
 import re
 from collections.abc import Iterable
+from datetime import datetime
 
-ENTITY_NOUNS = {"ip": "IP address", "email": "e-mail address", "phone": "phone number"}
-TIME_UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
+ENTITY_NOUNS = {
+    "ip": "IP address",
+    "email": "e-mail address",
+    "phone": "phone number",
+    "mcc": "merchant category",
+}
+TIME_UNITS = (
+    ("year", 365.25 * 86_400, 2),
+    ("month", 365.25 / 12 * 86_400, 6),
+    ("day", 86_400, 2),
+    ("hour", 3_600, 2),
+    ("minute", 60, 1),
+)
+"""Each with its length in seconds, and the number of them from which it is used."""
 
 
 def count(number: int, noun: str) -> str:
@@ -30,18 +43,23 @@ def entity_noun(kind: str) -> str:
 
 def duration(seconds: float) -> str:
     """To the nearest unit, as in "3 hours"."""
-    for unit, length in TIME_UNITS:
-        if seconds >= 2 * length:
+    for unit, length, least in TIME_UNITS:
+        if seconds >= least * length:
             return count(round(seconds / length), unit)
     return count(round(seconds), "second") if round(seconds) else "under a second"
 
 
 def time_span(seconds: float) -> str:
     """Rounded up, so that "within 3 hours" is true."""
-    for unit, length in TIME_UNITS:
-        if seconds >= 2 * length:
+    for unit, length, least in TIME_UNITS:
+        if seconds >= least * length:
             return count(int(-(-seconds // length)), unit)
     return count(int(seconds) + 1, "second")
+
+
+def date(time: datetime) -> str:
+    """As in "14 March 2026"."""
+    return f"{time.day} {time:%B %Y}"
 
 
 def printable(text: str) -> str:

@@ -14,6 +14,10 @@ from tests.detectors.wording import faults
         "The mix of well and poorly connected users around it moves the risk.",
         "All had a handle like aaa.",
         "It has 1 actions.",
+        "Typically, the users that added it have 1 incoming tie each.",
+        "Received 4 contact requests (half of all accounts: at most 2).",
+        "Its events are 112 seconds apart.",
+        "At least 43 paths lead to known fraud.",
     ],
 )
 def test_the_check_on_reasons_catches_each_kind_of_nonsense(sentence):

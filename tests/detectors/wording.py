@@ -4,7 +4,12 @@ import re
 
 NONSENSE = {
     "an internal score": r"\bscores?\b|embedding|log-odds|\d\.\d{3}|\de-\d|(?<![\w-])-\d",
-    "a filler": r"stands? out|several weak|moves the risk|poor fit",
+    "a filler": r"(?<!^No single fact )stands? out|several weak|moves the risk|poor fit",
+    "a mean on a log scale": r"Typically|log.scale",
+    "an ordinary fact": r"half of all accounts|^It is [\w ]+ old",
+    "a span that nobody would say": r"\d\.\d+ days|\b([7-9]\d|\d{3,}) seconds(?! or more)",
+    "a weekday by its number": r"day \d of the week",
+    "a count of paths": r"\bpaths\b",
     "a range that holds everything": r"0% to 100%",
     "a missing value": r"\b(nan|None|null|inf)\b|nothing to measure",
     "a ratio that says nothing": r"\b1 times\b",

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -11,8 +11,11 @@ from tipoff.words import printable
 ACCOUNT_SLOT = "\x1a"
 """Stands for an account in a template. `printable` keeps it out of users' own text."""
 ERASED = "an erased account"
+MAX_REASONS = 3
+FEW_OTHERS, MIN_FRAUD_AMONG_MANY = 10, 1 / 3
 NAMING_CODES = (
     "tied_to_fraud",
+    "fraud_two_steps_away",
     "entity_used_by_fraud",
     "shared_entity",
     "ring_shared_counterparty",
@@ -34,6 +37,19 @@ class Fact(NamedTuple):
         names = [ERASED if each is None else printable(each) for each in self.accounts]
         parts = self.template.split(ACCOUNT_SLOT)
         return "".join(part + name for part, name in zip(parts, [*names, ""], strict=True))
+
+
+NO_SINGLE_FACT = Fact(
+    "no_single_fact", "No single fact stands out among those that raise its risk."
+)
+NO_SINGLE_FACT_CODE = {
+    NO_SINGLE_FACT.code: "Its risk comes from several signs, none of which is unusual by itself."
+}
+
+
+def is_telling(frauds: Any, users: Any) -> Any:
+    """Whether fraud among these users of a thing means something. Any busy merchant has some."""
+    return (users <= FEW_OTHERS) | (frauds >= MIN_FRAUD_AMONG_MANY * users)
 
 
 def strongest(weighted: Iterable[tuple[float, Fact]], most: int) -> list[Fact]:

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal
 
-Unit = Literal["count", "number", "amount", "share", "duration", "ratio", "text", "none"]
+Unit = Literal[
+    "count", "number", "amount", "share", "duration", "hour", "weekday", "ratio", "text", "none"
+]
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,12 @@ class Feature:
     """1 where more can only raise the risk, and -1 where it can only lower it."""
     topic: str = ""
     """Which reasons may speak for it, where its family does not decide that."""
+
+
+def days_ago(title: str, argument: str) -> Feature:
+    """The calendar days, in UTC, from an event to the moment. It gives a reason its date."""
+    sentence = f"{title}: {{value}} days ago"
+    return Feature(f"Date: {title}", sentence, "number", (argument,), for_model=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,15 +33,24 @@ def reasons(weights, values, evidence=None):
     ("column", "value", "sentence"),
     [
         ("local.degree", 1, "Has 1 contact in its list (most accounts: 1 to 20)."),
-        ("usage.step:3:a:b {c}", 4, "Had a:b {c} activity on 4 days in days 31 to 60 before."),
-        ("timing.gap:chat", 1 / 288, "Its chat events are usually 5 minutes apart."),
-        ("entities.added:1d:address", 1, "Began to use 1 address in the last day."),
+        ("usage.step:3:a:b {c}", 4, 'Had "a:b {c}" events on 4 days in days 31 to 60 before.'),
+        ("timing.gap:chat", 1 / 288, 'Its "chat" events are usually 5 minutes apart.'),
+        ("age.days", 112 / 86_400, "It is 2 minutes old."),
+        ("age.days", 640, "It is 21 months old."),
+        ("age.weekday", 3, "It was created on a Wednesday (UTC)."),
+        ("age.hour", 14, "It was created between 14:00 and 15:00 UTC."),
+        (
+            "neighbors.summary:in:max:age_at_contact",
+            0.00073,
+            "Among the users that added it, the highest age when the tie was made is 1 minute.",
+        ),
+        ("entities.added:1d:address", 1, "Used 1 new address in the last day."),
         ("known_fraud.on_entity:ip", 2, "Uses an IP address that 2 banned accounts used."),
         ("profile.category:country", None, "Its profile gives no country."),
         (
             "usage.ratio:chat",
             math.log(12),
-            "Its pattern of chat activity over time is "
+            'Its pattern of "chat" events over time is '
             "12 times as likely in fraud as in normal accounts.",
         ),
     ],
@@ -65,20 +74,36 @@ def test_a_topic_that_lowers_the_risk_is_no_reason_however_unusual():
     weights = {REQUESTS: -1.0, "money.largest:all:send": 0.4}
     values = {REQUESTS: 214, "money.largest:all:send": 950, "money.currency": "EUR"}
     assert reasons(weights, values)["reason_codes"] == ["large_payments"]
-    assert reasons(weights, values | {"money.currency": "JPY"})["reason_codes"] == []
+    assert reasons(weights, values | {"money.currency": "JPY"})["reason_codes"] == [
+        "no_single_fact"
+    ]
 
 
 def test_known_fraud_is_named_even_if_it_weighs_little():
     card = "known_fraud.on_entity:card"
-    evidence = {(0, card): Evidence(4, ["u17", "u204", "u991"], ("card", "c1"))}
+    evidence = [{card: Evidence(4, ["u17", "u204", "u991"], ("card", "c1"))}]
     values = {card: 3, "local.accept_rate": 0.0, "local.began": 12}
     found = reasons({card: 0.01, "local.accept_rate": 3.0}, values, evidence)
     assert found["reasons"] == [
-        "0% of its 12 contact requests were accepted (most accounts: at least 60%).",
+        "Sent 12 contact requests and had none accepted (most accounts: at least 60%).",
         "Uses a card that 4 banned accounts used: u17, u204, u991 and 1 more.",
     ]
     assert [each["value"] for each in found["mentions"]] == ["c1", "u17", "u204", "u991"]
     assert_plain(found["reasons"])
+
+
+def test_an_ordinary_fact_is_no_reason():
+    values = {REQUESTS: 5, "local.degree": 25, "age.days": 112 / 86_400}
+    found = reasons(dict.fromkeys(values, 1.0), values)
+    assert found["reasons"] == ["No single fact stands out among those that raise its risk."]
+
+
+def test_a_value_that_a_twentieth_of_normal_accounts_reach_is_no_reason():
+    degrees = pl.DataFrame({"local.degree": [2.0] * 95 + [40.0] * 5, "age": 0})
+    wording = Wording(Usual.of(degrees))
+    inputs = Inputs.of(pl.DataFrame({"local.degree": [39.0, 41.0]}))
+    found = as_table(top_reasons(wording, inputs.features, inputs))
+    assert found["reason_codes"].to_list() == [["no_single_fact"], ["many_contacts"]]
 
 
 def test_every_fact_has_a_listed_code():
@@ -98,4 +123,4 @@ def test_a_window_that_ends_at_the_last_event_says_so():
     sentence = Wording(until_last_event=True).sentence(
         "recent.count:7d:chat", {"recent.count:7d:chat": 3}
     )
-    assert sentence == "Had 3 chat events in the week up to its last event."
+    assert sentence == 'Had 3 "chat" events in the week up to its last event.'

@@ -43,7 +43,7 @@ def test_a_ring_says_what_ties_it_and_when_each_member_joined(find):
     assert set(rows["user_id"]) == set(ring)
     assert rows["ties"][0] == "14 accounts, made within 45 hours, share 3 cards."
     assert rows["reasons"][0].to_list() == [
-        "All 14 share 3 cards: c1 (6 members), c0 (5 members) and c2 (5 members).",
+        "All 14 are linked by 3 shared cards: c1 (6 members), c0 (5 members) and c2 (5 members).",
         "1 of the 14 is labeled fraud.",
     ]
     assert rows.filter(user_id="r013")["joined_at"].item() == day(123)
@@ -66,8 +66,8 @@ def test_payments_counterparties_and_timing_each_tie_a_ring(find):
     rings = find(tables).members.filter(~pl.col("user_id").str.starts_with("x"))
     said = rings.group_by("ring_id").agg(pl.min("user_id"), pl.col("reasons").first().list.first())
     assert dict(said.drop("ring_id").rows()) == {
-        "p000": "All 3 made 3 payments among themselves.",
-        "f000": "All 8 deal with 1 outside account that few others deal with: outsider.",
+        "p000": "All 3 are linked by 3 payments among themselves.",
+        "f000": "All 8 are linked by 1 outside account that few others deal with: outsider.",
         "t000": "All 4 acted on the same 4 targets within an hour of one another.",
     }
 

@@ -53,7 +53,7 @@ def test_reasons_are_quotable(panel, panel_model):
     scores = panel_model.score(read(actions, contacts=contacts), known, SETTINGS)
     flagged = scores.sessions.filter("flagged")
     assert_quotable(flagged, CODES)
-    assert (flagged["reasons"].list.len() > 0).mean() > 0.8
+    assert (flagged["reason_codes"].list.get(0) != "no_single_fact").mean() > 0.8
     assert flagged["reason_codes"].explode().n_unique() >= 5
 
 

@@ -62,7 +62,8 @@ def test_the_other_ways_to_set_the_threshold(model, signups, scores):
 
 def test_suspects_have_reasons(scores, labels):
     suspects = scores.signups.filter(pl.col("flagged") | (pl.col("cluster_class") != "human"))
-    assert (suspects.filter("bot")["reasons"].list.len() > 0).mean() > 0.98
+    first = suspects.filter("bot")["reason_codes"].list.first().fill_null("no_single_fact")
+    assert (first != "no_single_fact").mean() > 0.98
     assert_quotable(suspects, CODES)
     case = suspects.join(labels.filter(scenario="one_subnet"), on="user_id").sort("risk")[-1]
     said = dict(zip(case["reason_codes"].item(), case["reasons"].item(), strict=True))
@@ -83,7 +84,7 @@ def test_fraud_by_people_is_no_bot_and_gets_no_filler_for_a_reason(users, labels
     flagged = scores.signups.filter("flagged").join(people, on="user_id")
     longest = flagged.sort(pl.col("username").str.len_chars()).row(-1, named=True)
     assert f"Its handle has {len(longest['username'])} characters" in longest["reasons"][-1]
-    assert flagged["reasons"].list.len().min() == 0
+    assert ["no_single_fact"] in flagged["reason_codes"].to_list()
 
 
 def test_without_labels_it_ranks_and_spares_the_launch_and_the_campus(signups, labels):

@@ -1,13 +1,13 @@
 """Why one account has its risk, from the last scoring's files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
-from tipoff.clock import TIME, moment
+from tipoff.clock import ALWAYS, TIME, micros, moment
 from tipoff.detectors.accounts.families import CATALOG, family_of
 from tipoff.detectors.accounts.model.account_model import TypicalSeries
 from tipoff.detectors.accounts.model.inputs import Inputs
@@ -64,6 +64,8 @@ class Explanation:
     """What `top_reasons` name: ("account", id), or an entity's kind and value."""
     risk_history: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`time` and `risk`: as each scoring gave it, and before the first by today's model."""
+    idle_since: datetime | None = None
+    """Set if nothing has happened on or near it for so long that it is not flagged."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ class _Scored:
         account, model = found.row(0, named=True), models.model(info.model_version, "accounts")
         rows = scores.features(info, NOW, user_id)
         weights = model.estimator.contributions(Inputs.of(rows))
-        return cls(account, model.wording, model.typical_series, rows, weights)
+        wording = replace(model.wording, now=micros(info.as_of) if info.as_of else ALWAYS)
+        return cls(account, wording, model.typical_series, rows, weights)
 
     def reasons(self) -> dict[str, list[Any]]:
         """Those that the scoring stored, which it does for flagged accounts."""
@@ -143,6 +146,7 @@ def explain(models: ModelStore, scores: ScoreStore, user_id: str) -> Explanation
         risk_history=_history(
             scores.risk_history(user_id), account, values.get("start"), by_horizon
         ),
+        idle_since=account.get("idle_since"),
     )
 
 

@@ -1,9 +1,10 @@
 """Reasons for a change in an older account's behavior."""
 
-from tipoff.clock import moment
+from tipoff.clock import EPOCH, moment
+from tipoff.detectors.accounts.families.series import EVENTS_OF
 from tipoff.detectors.accounts.reasons.wording import show
 from tipoff.detectors.facts import Fact
-from tipoff.words import printable
+from tipoff.words import date, printable
 
 CODES = {
     "more_requests": "It has begun to send far more contact requests than it used to.",
@@ -29,10 +30,10 @@ def growth(stream: str, since: int, before: float, after: float) -> Fact:
         for rate in (after, before)
     )
     code, title = _stream(stream)
-    opening = f"Since about {moment(since):%Y-%m-%d}"
+    opening = f"Since about {date(moment(since) or EPOCH)},"
     return Fact(code, f"{opening} it has had {now} {title} a month, against {then} before.")
 
 
 def _stream(name: str) -> tuple[str, str]:
-    of_activity = "more_activity", f"days with {printable(name).replace('_', ' ')} activity"
-    return STREAMS.get(name, of_activity)
+    events = EVENTS_OF.format(printable(name).replace("_", " "))
+    return STREAMS.get(name, ("more_activity", f"days with {events}"))

@@ -10,21 +10,21 @@ CODES = {
     "ring_shared_entity": "Members share cards, devices or other entities that few others use.",
     "ring_shared_counterparty": "Members deal with the same outside accounts, as few others do.",
     "ring_payments_within": "Members pay one another.",
-    "ring_contacts_within": "Members have one another as contacts, and few others.",
+    "ring_contacts_within": "Members have contacts among themselves, and few others.",
     "ring_same_targets_same_time": "Members acted on the same targets at the same times.",
     "ring_signup_batch": "Members signed up in one scripted batch.",
     "ring_known_fraud": "Some members are labeled fraud.",
 }
 WORDS = {
-    "shared_entity": ("share {things}", "{who} share {things}{named}."),
+    "shared_entity": ("share {things}", "{who} {sharing}{named}."),
     "shared_counterparty": (
         "deal with the same outside {accounts}",
-        "{who} deal with {outsiders} that few others deal with{named}.",
+        "{who} are linked by {outsiders} that few others deal with{named}.",
     ),
-    "payments_within": ("pay one another", "{who} made {payments} among themselves."),
+    "payments_within": ("pay one another", "{who} are linked by {payments} among themselves."),
     "contacts_within": (
-        "have one another as contacts",
-        "{who} have {contacts} among themselves.",
+        "are linked by contacts",
+        "{who} are linked by {contacts} among themselves.",
     ),
     "same_targets_same_time": (
         "act on the same targets at the same times",
@@ -97,13 +97,16 @@ def _parts(tie: TieSummary, ring: RingSummary) -> dict[str, str]:
         for name, users in tie.named
     ]
     opening = ", above all" if tie.number > len(names) else ":"
+    noun = entity_noun(tie.kind)
+    shared = count(tie.number, f"shared {noun}")
     return {
         "who": _who(tie.accounts, ring),
         "things": _entities(tie.number, tie.kind),
+        "sharing": f"share one {noun}" if tie.number == 1 else f"are linked by {shared}",
         "named": f"{opening} {listing(names)}" if names else "",
         "accounts": "account" if tie.number == 1 else "accounts",
         "outsiders": count(tie.number, "outside account"),
-        **{f"{noun}s": count(tie.number, noun) for noun in ("payment", "contact", "target")},
+        **{f"{each}s": count(tie.number, each) for each in ("payment", "contact", "target")},
     }
 
 

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tipoff.detectors.facts import Fact, strongest
+from tipoff.detectors.facts import MAX_REASONS, NO_SINGLE_FACT, Fact, strongest
 from tipoff.detectors.sessions import reasons as wording
 from tipoff.detectors.sessions.ensemble import Ensemble, Prediction
 from tipoff.detectors.sessions.features.catalog import SIMILARITY
 from tipoff.detectors.sessions.reasons import Observed
 
-MAX_REASONS = 3
 CANDIDATE_FEATURES = 12
 NOTABLE_CARRY = 0.5
 
@@ -27,7 +26,7 @@ def reasons(prediction: Prediction, ensemble: Ensemble) -> list[Fact]:
     ]
     if (carried := prediction.carried[seen.checkpoint]) > NOTABLE_CARRY:
         facts.append((carried, wording.FOLLOWS_SUSPECT))
-    return wording.without_repeats(strongest(facts, len(facts)))[:MAX_REASONS]
+    return wording.without_repeats(strongest(facts, len(facts)))[:MAX_REASONS] or [NO_SINGLE_FACT]
 
 
 def _of_similarity(prediction: Prediction, ensemble: Ensemble, seen: Observed) -> Weighted:

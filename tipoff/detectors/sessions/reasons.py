@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tipoff.clock import DAY, HOUR, moment
-from tipoff.detectors.facts import Fact
+from tipoff.detectors.facts import NO_SINGLE_FACT_CODE, Fact
 from tipoff.detectors.sessions.features.friends import RELATIONS
 from tipoff.detectors.sessions.features.population import Others
 from tipoff.detectors.sessions.features.profile import Profile
@@ -30,6 +30,7 @@ CODES = {
     "session_people": "It deals with more people, or returns to one more often, than most owners.",
     "session_rare_actions": "It has actions that are rare, and more common among intruders.",
     "session_not_scored": "There was nothing to compare it with, so its risk of 0.5 is neutral.",
+    **NO_SINGLE_FACT_CODE,
 }
 NOT_SCORED = Fact(
     "session_not_scored",
@@ -131,7 +132,12 @@ def _new_actions(seen: Observed, profile: Profile, earlier: str) -> Fact | None:
         return None
     rarest = new[profile.others.shares(new)[1].argsort(kind="stable")]
     taken = int(seen.counts(new).sum())
+    if taken < min(MIN_ACTIONS, WIDE_GAP * len(seen.actions)):
+        return None
     share = f"{taken:,} of its {count(len(seen.actions), 'action')}"
+    if taken == len(seen.actions) > 1:
+        clause = f"none of its {taken:,} actions occurs in {earlier}: {seen.named(rarest)}"
+        return seen.fact("session_new_actions", clause)
     clause = (
         f"{share} never {'occurs' if taken == 1 else 'occur'} in {earlier}: {seen.named(rarest)}"
     )

@@ -10,7 +10,7 @@ import polars as pl
 from pydantic import BaseModel
 from sklearn.metrics import roc_auc_score
 
-from tipoff.detectors.facts import Fact
+from tipoff.detectors.facts import NO_SINGLE_FACT, Fact
 from tipoff.detectors.signups.classifier import MIN_LABELS, SignupClassifier
 from tipoff.detectors.signups.features.table import Signups
 from tipoff.detectors.signups.reasons import EVIDENCE, OWN_ATTRIBUTES, Row, reasons
@@ -88,14 +88,14 @@ class SignupModel:
         return SignupScores.of(rows.with_columns(flagged=flagged), threshold, self.reasons)
 
     def reasons(self, rows: pl.DataFrame) -> list[list[Fact]]:
-        """For some rows of `Signups.table`."""
+        """For some rows of `Signups.table`, with whether each is `flagged`."""
         parts = self.whole_day.contributions(rows, self.summary.usual)
         facts = []
-        for n, row in enumerate(rows.select(*EVIDENCE, *OWN_ATTRIBUTES).iter_rows(named=True)):
+        wanted = rows.select("flagged", *EVIDENCE, *OWN_ATTRIBUTES)
+        for n, row in enumerate(wanted.iter_rows(named=True)):
             own = self.unusual(row).items()
-            facts.append(
-                reasons(row, {name: span for name, span in own if parts[name][n] > RAISES})
-            )
+            found = reasons(row, {name: span for name, span in own if parts[name][n] > RAISES})
+            facts.append([NO_SINGLE_FACT] if row["flagged"] and not found else found)
         return facts
 
     def unusual(self, row: Row) -> dict[str, tuple[float, float]]:

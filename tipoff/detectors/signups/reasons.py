@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
 import polars as pl
 
-from tipoff.detectors.facts import Fact, strongest
+from tipoff.detectors.facts import MAX_REASONS, NO_SINGLE_FACT_CODE, Fact, strongest
 from tipoff.detectors.signups.features.keys import KEYS, PACED, SHOWN, Key
 from tipoff.detectors.signups.features.velocity import RHYTHM_GAPS
-from tipoff.words import count, printable, time_span
+from tipoff.words import count, date, duration, printable, time_span
 
 CODES = {
     "signup_surge": "Far more accounts than usual signed up at about the same time.",
@@ -26,6 +27,7 @@ CODES = {
     "signup_email_alias": "It and unusually many nearby sign-ups used e-mail aliases.",
     "signup_regular_timing": "It and the similar sign-ups before it came at even intervals.",
     "signup_unusual_name": "Its handle or e-mail address has an unusual length or many digits.",
+    **NO_SINGLE_FACT_CODE,
 }
 OTHERS = {
     "mailbox": ("signup_same_mailbox", "with aliases of the same mailbox"),
@@ -79,7 +81,6 @@ SHAPE_WORDS = {
     "+": "a plus sign",
     " ": "a space",
 }
-MAX_REASONS = 3
 NOTABLE = 0.8
 """The lift from which something is worth a sentence."""
 TIMES_EXPECTED = 2.5
@@ -102,16 +103,21 @@ Row = Mapping[str, Any]
 Weighted = Iterator[tuple[float, Fact]]
 
 
-def reasons(row: Row, own: Mapping[str, tuple[float, float]] | None = None) -> list[Fact]:
+def reasons(
+    row: Row, own: Mapping[str, tuple[float, float]] | None = None, created: datetime | None = None
+) -> list[Fact]:
     """What is unusual about a sign-up, strongest first. It is empty if nothing is.
 
-    `own` has the usual range of each of its `OWN_ATTRIBUTES` that raised its risk.
+    `own` has the usual range of each of its `OWN_ATTRIBUTES` that raised its risk. `created`
+    gives the reasons their date, where they are not about a sign-up that has just happened.
     """
-    facts = strongest([*_shared_with_others(row), *_timing(row), *_disposable(row)], MAX_REASONS)
+    opening = f"Signed up on {date(created)}," if created else "Signed up"
+    found = [*_shared_with_others(row, opening), *_timing(row, opening), *_disposable(row)]
+    facts = strongest(found, MAX_REASONS)
     return facts if len(facts) > 1 else [*facts, *list(_own(row, own or {}))[:1]]
 
 
-def _shared_with_others(row: Row) -> Weighted:
+def _shared_with_others(row: Row, opening: str) -> Weighted:
     """Keys of one sign overlap, so only the strongest of each speaks."""
     best: dict[str, tuple[float, Key]] = {}
     for key in KEYS:
@@ -123,20 +129,20 @@ def _shared_with_others(row: Row) -> Weighted:
         code, who = OTHERS[key.name]
         name = f"shared_{key.name}"
         others, span = count(int(row[f"{name}_seen"]), "other"), SPANS[row[f"{name}_window"]]
-        sentence = f"Signed up within {span} of {others} {_filled(who, row)}"
+        sentence = f"{opening} within {span} of {others} {_filled(who, row)}"
         yield lift, Fact(code, f"{sentence} ({_usually(row, name)}).")
 
 
-def _timing(row: Row) -> Weighted:
+def _timing(row: Row, opening: str) -> Weighted:
     if row["surge"] > NOTABLE and _is_unusual(row, "surge", MIN_OTHERS + 1):
         others, span = count(int(row["surge_seen"]), "other"), SPANS[row["surge_window"]]
-        sentence = f"Signed up in a surge: {others} came within {span} ({_usually(row, 'surge')})."
+        sentence = f"{opening} in a surge: {others} came within {span} ({_usually(row, 'surge')})."
         yield row["surge"], Fact("signup_surge", sentence)
     if (row["rhythm"] or 0) > REGULAR:
         who = _filled(IN_A_RUN[PACED[row["rhythm_among"]]], row)
         sentence = (
             f"It ends a run of {RHYTHM_GAPS + 1} sign-ups{who} at regular intervals, "
-            f"about {time_span(row['rhythm_seconds'])} apart."
+            f"about {duration(row['rhythm_seconds'])} apart."
         )
         yield 3 * row["rhythm"], Fact("signup_regular_timing", sentence)
 

@@ -17,14 +17,9 @@ FAMILY = Family(
     "cohorts, and so is a calendar in disguise.",
     {
         "days": Feature("Age", "It is {value} old", "duration"),
-        "hour": Feature(
-            "Hour of creation", "It was made in hour {value} of the day, in UTC", "number"
-        ),
+        "hour": Feature("Hour of creation", "It was created {value} UTC", "hour"),
         "weekday": Feature(
-            "Weekday of creation",
-            "It was made on day {value} of the week",
-            "number",
-            for_model=False,
+            "Weekday of creation", "It was created on a {value} (UTC)", "weekday", for_model=False
         ),
     },
 )

@@ -8,7 +8,7 @@ import numpy as np
 from tipoff.clock import DAY
 from tipoff.engine import windows
 from tipoff.engine.compiling import compiled
-from tipoff.engine.declaration import Family, Feature, Unit
+from tipoff.engine.declaration import Family, Feature, Unit, days_ago
 from tipoff.engine.first_day import first_use, new_after, only_new
 from tipoff.engine.matrix import Block, missing
 from tipoff.engine.moments import Moments
@@ -33,6 +33,7 @@ from tipoff.engine.windows import lengths_of, over_windows
 
 WINDOWS = ("1h", "1d", "7d", "30d", "all")
 EVER, REUSE, SINCE, PEAK_DAY, DAYS, ALONGSIDE, IN_STEP = range(len(WINDOWS) - 1, len(WINDOWS) + 6)
+PEAK_DAY_AGO, ALONGSIDE_AGO = IN_STEP + 1, IN_STEP + 2
 
 
 def _of_kind(title: str, sentence: str, unit: Unit = "count") -> Feature:
@@ -52,13 +53,15 @@ FAMILY = Family(
     f"account's latest {LATEST:,} uses. What an older account uses on the first day that a kind "
     "is recorded does not count as new.",
     {
-        "added": _in_window("New {kinds} {window}", "Began to use {value} {kinds} {window}"),
+        "added": _in_window("New {kinds} {window}", "{gained} {value} new {kinds} {window}"),
         "since": _of_kind(
             "Time since a new {kind}", "It last used a new {kind} {value} ago", "duration"
         ),
-        "peak_day": _of_kind("New {kinds} on one day", "Began to use {value} {kinds} on one day"),
-        "days": _of_kind("Days with new {kinds}", "Began to use new {kinds} on {value} days"),
-        "reuse": _of_kind("Uses of each {kind}", "It used each {kind} {value} times", "number"),
+        "peak_day": _of_kind("New {kinds} on one day", "{gained} {value} new {kinds} on one day"),
+        "days": _of_kind("Days with new {kinds}", "{gained} new {kinds} on {value} days"),
+        "reuse": _of_kind(
+            "Uses of each {kind}", "Used each of its {kinds} {value} times, on average", "number"
+        ),
         "shared": _of_kind(
             "Shared {kinds}", "Other accounts also used {value} of its {kinds}", "share"
         ),
@@ -70,12 +73,12 @@ FAMILY = Family(
         ),
         "popular": _in_window(
             "Popularity of its {kinds} {window}",
-            "Typically, {value} other accounts used each of its {kinds} {window}",
+            "On a log scale, its {kinds} average {value} other users {window}",
             "number",
         ),
         "most_popular": _in_window(
             "Its most popular {kind} {window}",
-            "{value} other accounts used its most popular {kind} {window}",
+            "Has used a {kind} that {value} other accounts used {window}",
         ),
         "alongside": _of_kind(
             "Others on a {kind} at the same time",
@@ -93,9 +96,11 @@ FAMILY = Family(
         ),
         "their_own": _of_kind(
             "{kinds} of the other users",
-            "The other users of its {kinds} typically had {value} of them",
+            "On a log scale, the other users of its {kinds} average {value} {kinds} each",
             "number",
         ),
+        "peak_day_ago": days_ago("Its day with the most new {kinds}", "kind"),
+        "alongside_ago": days_ago("Its use of a {kind} alongside the most others", "kind"),
     },
     wording={"window": windows.WORDING},
 )
@@ -103,6 +108,7 @@ FAMILY = Family(
 
 ADDED = tuple(f"added:{window}" for window in WINDOWS)
 OWN = (*ADDED, "reuse", "since", "peak_day", "days", "alongside", "in_step")
+DATES = ("peak_day_ago", "alongside_ago")
 POPULAR = tuple(f"{name}:{w}" for w in ACTIVE_WINDOWS[1:] for name in ("popular", "most_popular"))
 SHARING = ("shared", "most_shared", "sharers", *POPULAR, "newcomers", "their_own")
 LENGTHS, ACTIVE_LENGTHS = lengths_of(WINDOWS), lengths_of(ACTIVE_WINDOWS)
@@ -112,7 +118,7 @@ def features(moments: Moments) -> Iterator[Block]:
     node, cutoff = moments.node, moments.cutoff
     for kind, own in moments.streams.entities.uses.items():
         used, line = moments.used(kind), own.all
-        rows = missing(len(moments), OWN)
+        rows = missing(len(moments), OWN + DATES)
         begins = new_after(first_use(moments.streams, kind), moments.start)
         added = over_windows(own.firsts, node, cutoff, LENGTHS)
         ever = rows[:, EVER] = added[:, EVER]
@@ -120,12 +126,11 @@ def features(moments: Moments) -> Iterator[Block]:
         rows[:, :EVER] = only_new(added[:, :EVER], new, cutoff, begins)
         rows[:, REUSE] = line.count(node, cutoff) / ever
         uses = used.uses.where(line.time[used.uses.place] > begins[used.uses.question])
-        then = moments.ask(
-            "active users", ints(line.values[uses.place, ENTITY]), line.time[uses.place]
-        )
-        _own(own.firsts.arrays, node, begins, cutoff, uses.bounds, then, rows)
+        times = line.time[uses.place]
+        then = moments.ask("active users", ints(line.values[uses.place, ENTITY]), times)
+        _own(own.firsts.arrays, node, begins, cutoff, uses.bounds, times, then, rows)
         rows[used.groups.counts == 0] = np.nan
-        yield Block(FAMILY.columns(OWN, kind), rows)
+        yield Block(FAMILY.columns(OWN + DATES, kind), rows)
 
         rows, place = missing(len(moments), SHARING), used.groups.place
         active = moments.ask("active users", used.entity, used.cutoff)
@@ -142,6 +147,7 @@ def _own(
     begins: Ints,
     cutoff: Ints,
     bounds: Ints,
+    used_at: Ints,
     active: Floats,
     rows: np.ndarray,
 ) -> None:
@@ -153,12 +159,17 @@ def _own(
         for row in range(first, stop):
             in_day = in_day + 1 if row > first and time[row] // DAY == time[row - 1] // DAY else 1
             days, peak = days + (in_day == 1), max(peak, in_day)
+            if in_day == peak:
+                rows[n, PEAK_DAY_AGO] = cutoff[n] // DAY - time[row] // DAY
         rows[n, DAYS] = days
         if days:
             rows[n, SINCE], rows[n, PEAK_DAY] = (cutoff[n] - time[stop - 1]) / DAY, peak
         most = np.nan
         for use in range(bounds[n], bounds[n + 1]):
             most, in_step = greater(most, active[use, 0] - 1), in_step + (active[use, 0] > 1)
+            if active[use, 0] - 1 == most:  # midnight sharp is a date whose hour is not known
+                ago = cutoff[n] // DAY - used_at[use] // DAY
+                rows[n, ALONGSIDE_AGO] = ago if used_at[use] % DAY else np.nan
         rows[n, ALONGSIDE], rows[n, IN_STEP] = most, in_step / (bounds[n + 1] - bounds[n])
 
 

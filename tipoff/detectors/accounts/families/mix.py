@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tipoff.clock import DAY
+from tipoff.detectors.accounts.families.series import EVENTS_OF
 from tipoff.engine.compiling import compiled
 from tipoff.engine.declaration import Family, Feature, Unit
 from tipoff.engine.matrix import Block, missing
@@ -42,7 +43,7 @@ FAMILY = Family(
         ),
         "follows": _of_activity(
             "{activity} after something else",
-            "{value} of its {activity} events come right after another kind",
+            "{value} of its {activity} come right after another kind",
             "share",
         ),
         "reaction": _of_activity(
@@ -57,25 +58,26 @@ FAMILY = Family(
         ),
         "place": _of_activity(
             "Place of {activity} among its events",
-            "On average, its {activity} events come {value} of the way through its events",
+            "On average, its {activity} come {value} of the way through its events",
             "share",
         ),
         "final": _of_activity(
-            "Place of its last {activity}",
-            "Its last {activity} event comes {value} of the way through its events",
+            "Place of the last of its {activity}",
+            "The last of its {activity} comes {value} of the way through its events",
             "share",
         ),
         "per_contact": _of_activity(
             "{activity} for each outgoing contact",
-            "Had {value} {activity} events for each contact in its list",
+            "Had {value} {activity} for each contact in its list",
             "number",
         ),
         "per_incoming": _of_activity(
             "{activity} for each incoming contact",
-            "Had {value} {activity} events for each user that added it",
+            "Had {value} {activity} for each user that added it",
             "number",
         ),
     },
+    wording={"activity": {"*": EVENTS_OF}},
 )
 
 

@@ -16,7 +16,7 @@ from tipoff.clock import ALWAYS, DAY
 from tipoff.engine import windows
 from tipoff.engine.compiling import compiled
 from tipoff.engine.currencies import CurrencyScale
-from tipoff.engine.declaration import Family, Feature, Unit
+from tipoff.engine.declaration import Family, Feature, Unit, days_ago
 from tipoff.engine.first_day import new_after, only_new
 from tipoff.engine.history import DIRECTIONS
 from tipoff.engine.matrix import Block, Matrix, missing
@@ -41,6 +41,7 @@ from tipoff.engine.timelines import (
     greater,
     hash_table,
     ints,
+    lesser,
     median,
     rows_until,
     slot_of,
@@ -50,7 +51,9 @@ from tipoff.engine.windows import MAX, SUM, lengths_of, over_windows
 WINDOWS = ("1h", "1d", "7d", "30d", "all")
 CURRENCY = "money.currency"
 ROUND = 10
+PAYMENTS = {SEND: "outgoing payments", RECEIVE: "incoming payments"}
 LARGEST, COUNT, TYPICAL, LAST, ROUNDED, REPEATED = 5, 9, 10, 11, 12, 13
+LARGEST_AGO, VS_PAST_AGO = 14, 15
 """Places in OF_STREAM."""
 
 
@@ -82,7 +85,7 @@ FAMILY = Family(
             "amount",
         ),
         "typical": _of_stream(
-            "Typical size of {payments}", "Its {payments} are typically {value} each", "amount"
+            "Typical size of {payments}", "The median of its {payments} is {value}", "amount"
         ),
         "latest": _of_stream(
             "Latest of its {payments}", "The latest of its {payments} was {value}", "amount"
@@ -122,14 +125,16 @@ FAMILY = Family(
         ),
         "party_payments": Feature(
             "Payments of {who}",
-            "Typically, {who} have {value} payments each",
+            "On a log scale, {who} average {value} payments each",
             "number",
             ("who",),
         ),
+        "largest_ago": days_ago("The largest of its {payments}", "payments"),
+        "vs_past_ago": days_ago("The one of its {payments} furthest above its past", "payments"),
     },
     wording={
         "window": windows.WORDING,
-        "payments": {SEND: "payments sent", RECEIVE: "payments received", "*": "{} amounts"},
+        "payments": {**PAYMENTS, "*": "{} amounts"},
         "who": {"out": "the users that it {added}", "in": "the users that {added} it"},
     },
 )
@@ -137,7 +142,7 @@ FAMILY = Family(
 
 SUMS = tuple(f"sum:{window}" for window in WINDOWS)
 SIZES = ("largest:7d", "vs_past:7d", "largest:all", "vs_past:all", "count", "typical", "latest")
-OF_STREAM = (*SUMS, *SIZES, "round", "repeated")
+OF_STREAM = (*SUMS, *SIZES, "round", "repeated", "largest_ago", "vs_past_ago")
 PARTIES = tuple(f"parties:{window}" for window in PARTY_WINDOWS)
 NEW_PARTIES = tuple(f"new_parties:{window}" for window in PARTY_WINDOWS[:-1])
 FLOWS = ("outgoing", "passed_on", "returned", "recent_cycles")
@@ -285,9 +290,16 @@ def _describe(
                 slot = slot_of(table, mask, values, amount)
                 rounded, repeated = rounded + (amount % ROUND == 0), repeated + (table[slot] >= 0)
                 table[slot], amounts[sizes], sizes = row, amount, sizes + 1
+                ago = cutoff[n] // DAY - line.time[row] // DAY
+                is_dated = line.time[row] > ALWAYS
+                if wallet[own] == main[n] and np.float32(amount) == rows[n, LARGEST + 2]:
+                    rows[n, LARGEST_AGO] = ago if is_dated else np.nan
                 if row > first:
                     vs_past = amount / (values[row - 1, TOTAL] / values[row - 1, KNOWN])
-                    ever = greater(ever, vs_past)
+                    if vs_past == ever and is_dated:  # so that the wallets' order does not count
+                        rows[n, VS_PAST_AGO] = lesser(rows[n, VS_PAST_AGO], ago)
+                    elif vs_past != ever and vs_past == greater(ever, vs_past):
+                        ever, rows[n, VS_PAST_AGO] = vs_past, ago if is_dated else np.nan
                     if line.time[row] > cutoff[n] - 7 * DAY:
                         in_week = greater(in_week, vs_past)
             known += sizes

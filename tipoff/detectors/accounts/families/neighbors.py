@@ -60,15 +60,30 @@ FAMILY = Family(
             "Same {trait} as {who}", "{value} of {who} have its {trait}", "share", ("who", "trait")
         ),
         "reach": Feature("Number of {who}", "There are {value} paths to {who}", arguments=("who",)),
+        "number": Feature(
+            "Count of {who}", "The number of {who} is {value}", "count", ("who",), for_model=False
+        ),
+        "newcomers": Feature(
+            "Newcomers among {who}",
+            "{value} of {who} had first been seen less than a day before",
+            "share",
+            ("who",),
+            for_model=False,
+        ),
     },
     wording={
         "who": WHO,
-        "statistic": {"mean": "typical", "min": "lowest", "max": "highest", "std": "spread of"},
+        "statistic": {
+            "mean": "log-scale average",
+            "min": "lowest",
+            "max": "highest",
+            "std": "log-scale spread of the",
+        },
         "trait": {
             "degree": "number of contacts",
             "in_degree": "number of incoming contacts",
-            "age": "age in days",
-            "age_at_contact": "age in days when the contact was made",
+            "age": "age",
+            "age_at_contact": "age when the tie was made",
             "new_contacts": "number of contacts gained since then",
             "pagerank": "PageRank",
             "pagerank_per_contact": "PageRank for each contact",
@@ -107,8 +122,24 @@ def features(moments: Moments) -> Iterator[Block]:
         scaled = np.arcsinh(own), np.arcsinh(theirs)
         _summarize(hops.groups.bounds, own, theirs, *scaled, is_category, rows)
         yield Block(names, rows)
+        yield Block(FAMILY.columns(("number",), way), hops.groups.counts)
+        if timed:
+            yield Block(FAMILY.columns(("newcomers",), way), _newcomers(moments, way))
     for second in DIRECTIONS:
         yield from _two_hops(moments, second)
+
+
+def is_age(column: str) -> bool:
+    """Whether the column holds days, although its feature is declared as a plain number."""
+    of_age = column.startswith("neighbors.summary:") and column.split(":", 3)[3] in OF_THE_TIE[:2]
+    return of_age and ":std:" not in column
+
+
+def _newcomers(moments: Moments, way: str) -> Floats:
+    hops, streams = moments.hops(way), moments.streams
+    since = streams.accounts.since[hops.other]
+    is_new = (since >= streams.history.data_start + DAY) & (hops.added < since + DAY)
+    return hops.groups.sum(is_new & (hops.added > ALWAYS)) / hops.groups.counts
 
 
 def _of_the_tie(moments: Moments, way: str) -> Floats:

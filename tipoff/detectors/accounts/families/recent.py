@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tipoff.clock import ALWAYS, DAY
+from tipoff.detectors.accounts.families.series import EVENTS_OF
 from tipoff.engine import windows
 from tipoff.engine.compiling import compiled
 from tipoff.engine.declaration import Family, Feature
@@ -53,7 +54,7 @@ FAMILY = Family(
             "adds_unanswered": "unanswered contact requests",
             "adds_of_user": "incoming contact requests",
             "deletes_of_user": "deletions by others",
-            "*": "{} events",
+            "*": EVENTS_OF,
         },
     },
 )

@@ -10,6 +10,8 @@ from tipoff.engine.declaration import Family
 from tipoff.engine.matrix import Block, Matrix
 from tipoff.engine.moments import Moments
 
+EVENTS_OF = '"{}" events'
+"""How an activity reads. Its name may be any part of speech, so it is quoted."""
 Series = np.ndarray
 """(accounts, steps), with NaN for a step that the table does not cover."""
 

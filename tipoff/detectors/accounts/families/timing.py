@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tipoff.clock import ALWAYS, DAY, HOUR
+from tipoff.detectors.accounts.families.series import EVENTS_OF
 from tipoff.engine.compiling import compiled
-from tipoff.engine.declaration import Family, Feature, Unit
+from tipoff.engine.declaration import Family, Feature, Unit, days_ago
 from tipoff.engine.matrix import Block, missing
 from tipoff.engine.moments import Moments
 from tipoff.engine.timelines import (
@@ -23,7 +24,7 @@ from tipoff.engine.timelines import (
 )
 
 EVENTS, FIRST, MIDDLE, LAST, SPAN, GAP, SHORTEST, LONGEST, BURSTINESS = range(9)
-PEAK_HOUR, PEAK_DAY, FIRST_DAY, RHYTHM, NIGHT, EVENING = range(9, 15)
+PEAK_HOUR, PEAK_DAY, FIRST_DAY, RHYTHM, NIGHT, EVENING, PEAK_HOUR_AGO = range(9, 16)
 
 
 def _of_events(title: str, sentence: str, unit: Unit) -> Feature:
@@ -68,13 +69,14 @@ FAMILY = Family(
         "evening": _of_events(
             "In the evening", "{value} of its {events} came from 16:00 to 24:00 UTC", "share"
         ),
+        "peak_hour_ago": days_ago("Its hour with the most {events}", "events"),
     },
     wording={
         "events": {
             "all": "events",
             "adds_by_user": "outgoing contacts",
             "adds_of_user": "incoming contacts",
-            "*": "{} events",
+            "*": EVENTS_OF,
         }
     },
 )
@@ -113,7 +115,7 @@ def _describe(
         if first < stop:
             _ages(line.time, first, stop, start[n], rows[n])
             _spacing(line.time, max(first, stop - LATEST), stop, gaps, rows[n])
-            _clock(line.time, max(first, stop - LATEST), stop, rows[n])
+            _clock(line.time, max(first, stop - LATEST), stop, cutoff[n], rows[n])
 
 
 @compiled
@@ -144,13 +146,15 @@ def _spacing(time: Ints, first: int, stop: int, gaps: Floats, row: np.ndarray) -
 
 
 @compiled
-def _clock(time: Ints, first: int, stop: int, row: np.ndarray) -> None:
+def _clock(time: Ints, first: int, stop: int, cutoff: int, row: np.ndarray) -> None:
     in_hour = in_day = peak_hour = peak_day = night = evening = 0
     sine = cosine = 0.0
     for n in range(first, stop):
         in_hour = in_hour + 1 if n > first and time[n] // HOUR == time[n - 1] // HOUR else 1
         in_day = in_day + 1 if n > first and time[n] // DAY == time[n - 1] // DAY else 1
         peak_hour, peak_day = max(peak_hour, in_hour), max(peak_day, in_day)
+        if in_hour == peak_hour:  # midnight sharp is a date whose hour is not known
+            row[PEAK_HOUR_AGO] = cutoff // DAY - time[n] // DAY if time[n] % DAY else np.nan
         hour = time[n] % DAY / HOUR
         angle = np.float32(hour * (2 * math.pi / 24))  # whose sine is far quicker
         sine, cosine = sine + math.sin(angle), cosine + math.cos(angle)

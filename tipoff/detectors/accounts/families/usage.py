@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tipoff.detectors.accounts.families.series import Series, as_blocks, as_far_as_seen
+from tipoff.detectors.accounts.families.series import EVENTS_OF, Series, as_blocks, as_far_as_seen
 from tipoff.engine.declaration import Family, Feature
 from tipoff.engine.matrix import Block
 from tipoff.engine.moments import Moments
@@ -16,21 +16,22 @@ FAMILY = Family(
     {
         "step": Feature(
             "Days with {series} in {step}",
-            "Had {series} activity on {value} days in {step}",
+            "Had {series} on {value} days in {step}",
             arguments=("step", "series"),
         ),
         "total": Feature(
             "Days with {series}",
-            "Had {series} activity on {value} days{period}",
+            "Had {series} on {value} days{period}",
             arguments=("series",),
         ),
         "ratio": Feature(
             "Pattern of {series} over time",
-            "Its pattern of {series} activity over time is {value}",
+            "Its pattern of {series} over time is {value}",
             "ratio",
             ("series",),
         ),
     },
+    wording={"series": {"*": EVENTS_OF}},
 )
 
 

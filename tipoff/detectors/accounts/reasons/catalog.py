@@ -1,22 +1,25 @@
 """The facts that a reason may state, each with its stable code.
 
-Any other feature, such as a score, a ratio or an embedding, shows only in the full breakdown.
+Any other feature, such as a score, an embedding or a mean on a log scale, cannot be checked against
+the rows, and shows only in the full breakdown. The facts on known fraud are in `near_fraud`.
 """
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
+from typing import Any
+
+from tipoff.detectors.accounts.families.money import ROUND
+from tipoff.detectors.facts import NO_SINGLE_FACT_CODE
 
 CODES = {
     "tied_to_fraud": "It has a contact or a payment with accounts that are known to be fraud.",
-    "fraud_two_steps_away": "Unusually many paths of two ties lead to known fraud.",
-    "fraud_in_community": "Unusually many members of its community are known to be fraud.",
+    "fraud_two_steps_away": "An account that it deals with deals largely with known fraud.",
     "entity_used_by_fraud": "It uses a card, device or other entity that known fraud used.",
     "shared_entity": "It shares a card, device or other entity with unusually many accounts.",
     "many_entities": "It has, or has just added, unusually many cards, devices or other entities.",
-    "entity_reuse": "It returns to the same entities unusually often, or hardly ever.",
+    "entity_reuse": "It returns to the same entities unusually often.",
     "busy_entities": "Unusually many accounts used the same entities at about the same time.",
-    "entities_of_newcomers": "The other users of its entities were mostly new accounts.",
     "many_requests": "It sent unusually many contact requests.",
     "unanswered_requests": "Unusually few of its contact requests were accepted.",
     "many_incoming_requests": "It received unusually many contact requests.",
@@ -26,7 +29,7 @@ CODES = {
     "few_contacts": "It has unusually few contacts.",
     "contacts_are_strangers": "Unusually few of its neighbors know each other.",
     "tight_circle": "Unusually many of its neighbors know each other.",
-    "unusual_neighbors": "Its neighbors are unusually new, busy or quiet, or have odd profiles.",
+    "unusual_neighbors": "Its neighbors were unusually new, or all have odd profiles.",
     "much_activity": "It had unusually many events of some kind.",
     "little_activity": "It had unusually few events of some kind.",
     "activity_surge": "It is far more active than it used to be.",
@@ -46,7 +49,7 @@ CODES = {
     "payment_cycle": "Money that it sent came back to it through two other accounts.",
     "unusual_profile": "A value in its profile is rare among normal accounts.",
     "custom_feature": "One of the features that the settings declare is unusually high or low.",
-    "account_age": "Its age speaks for fraud. This is given only if there is little else to say.",
+    **NO_SINGLE_FACT_CODE,
 }
 
 HIGH, LOW = 1, -1
@@ -60,162 +63,232 @@ class Quotable:
     side: int
     least: float = 0
     """A high value below this is not worth a sentence, however rare."""
+    sentence: str = ""
+    """In the place of the feature's own. It may also use `stating.FIELDS`."""
     needs: tuple[str, int] | None = None
     """A column that must reach a number, as a share needs cases. {} is the last argument."""
-    sentence: str | None = None
-    """In the place of the feature's own."""
+    events: str = ""
+    """The timing family's events that give it its dates, if not its last argument."""
 
 
-SOME_EVENTS, SOME_PAYMENTS = ("timing.events:{}", 4), ("money.count:{}", 4)
-SENT = "Sent {value} contact requests {window}"
-NEIGHBOR_TRAITS = {
-    "degree": "Typically, {who} have {value} outgoing ties each",
-    "in_degree": "Typically, {who} have {value} incoming ties each",
-    "age_at_contact": "Typically, {who} were {value} days old at the time",
-    "profile_*": "Among {who}, the typical {trait} is {value}",
+def _high(code: str, columns: str, least: float = 0, sentence: str = "", **more: Any) -> Quotable:
+    return Quotable(code, columns, HIGH, least, sentence, **more)
+
+
+def _low(code: str, columns: str, sentence: str = "", **more: Any) -> Quotable:
+    return Quotable(code, columns, LOW, 0, sentence, **more)
+
+
+SOME_EVENTS, SOME_PAYMENTS = ("timing.events:{}", 5), ("money.count:{}", 5)
+NEIGHBORS = {
+    "out": "the {latest} accounts that it {added}",
+    "in": "the {latest} accounts that {added} it",
 }
+PAIRS = "{value} of the pairs of its contacts were tied to each other{measured}"
+MEDIAN = "The median of its {latest} {payments} is {value}"
+OF_INSTANTS = ("timing.peak_hour:all", "timing.gap:all", "timing.span:all")
+"""These count the events of one instant as one, so their numbers are not those of the rows."""
+OF_ONE_GIST = (
+    ("many_requests", "unanswered_requests", "many_contacts", "many_incoming_requests"),
+    ("fast_pace", "short_burst"),
+    ("much_activity", "activity_surge"),
+)
+
+
+def _of_neighbors(way: str) -> list[Quotable]:
+    who = NEIGHBORS[way]
+    code, needs = "unusual_neighbors", (f"neighbors.number:{way}", 3)
+    new = f"{{part_of_latest}} of {who} had first been seen less than a day before"
+    lowest, highest = (f"neighbors.summary:{way}:{each}:profile_*" for each in ("min", "max"))
+    return [
+        _high(code, f"neighbors.newcomers:{way}", 0.5, new, needs=needs),
+        _high(code, lowest, 0, f"Among {who}, even the lowest {{trait}} is {{value}}", needs=needs),
+        _low(code, highest, f"Among {who}, even the highest {{trait}} is {{value}}", needs=needs),
+    ]
+
+
 QUOTABLE = (
-    Quotable("tied_to_fraud", "known_fraud.ties", HIGH, 1),
-    Quotable("entity_used_by_fraud", "known_fraud.on_entity:*", HIGH, 1),
-    Quotable(
-        "fraud_in_community",
-        "known_fraud.count:community",
-        HIGH,
-        2,
-        None,
-        "At least {value} members of its community are known fraud",
+    _high("shared_entity", "entities.most_shared:*", 2),
+    _high("many_entities", "entities.added:all:*", 3, "Has used {value} different {kinds}"),
+    _high("many_entities", "entities.added:*", 3),
+    _high("many_entities", "entities.peak_day:*", 3, "{gained} {value} new {kinds} on {date}"),
+    _high("entity_reuse", "entities.reuse:*", 3),
+    _high(
+        "busy_entities",
+        "entities.alongside:*",
+        3,
+        "On {date}, it used a {kind} that {value} other accounts had used in the hour before",
     ),
-    Quotable(
-        "fraud_two_steps_away",
-        "known_fraud.count:*-*",
-        HIGH,
-        2,
-        None,
-        "At least {value} paths lead to known fraud among {who}",
+    _high("busy_entities", "entities.most_popular:*", 5),
+    _high(
+        "many_requests", "recent.count:*:adds_by_user", 5, "Sent {value} contact requests {window}"
     ),
-    Quotable("tied_to_fraud", "known_fraud.count:*", HIGH, 1),
-    Quotable("shared_entity", "entities.most_shared:*", HIGH, 1),
-    Quotable(
-        "many_entities", "entities.added:all:*", HIGH, 2, None, "Has used {value} different {kinds}"
+    _high(
+        "many_requests",
+        "local.began",
+        5,
+        "Sent {value} contact requests{dates}",
+        events="adds_by_user",
     ),
-    Quotable("many_entities", "entities.added:*", HIGH, 2),
-    Quotable("many_entities", "entities.peak_day:*", HIGH, 3),
-    Quotable(
-        "entity_reuse",
-        "entities.reuse:*",
-        HIGH,
-        2,
-        None,
-        "It used each of its {kinds} {value} times, on average",
+    _low(
+        "unanswered_requests",
+        "local.accept_rate",
+        "Sent {number} contact requests and had {part} accepted",
+        needs=("local.began", 5),
     ),
-    Quotable("busy_entities", "entities.alongside:*", HIGH, 2),
-    Quotable("busy_entities", "entities.most_popular:*", HIGH, 3),
-    Quotable(
-        "entities_of_newcomers", "entities.newcomers:*", HIGH, 0.5, ("entities.sharers:{}", 2)
-    ),
-    Quotable("many_requests", "recent.count:*:adds_by_user", HIGH, 3, None, SENT),
-    Quotable("many_requests", "local.began", HIGH, 3),
-    Quotable("unanswered_requests", "local.accept_rate", LOW, needs=("local.began", 4)),
-    Quotable(
+    _high(
         "unanswered_requests",
         "recent.count:*:adds_unanswered",
-        HIGH,
-        3,
-        None,
+        5,
         "{value} of the contact requests that it sent {window} are unanswered",
     ),
-    Quotable(
+    _high(
         "many_incoming_requests",
         "recent.count:*:adds_of_user",
-        HIGH,
-        3,
-        None,
+        5,
         "Received {value} contact requests {window}",
     ),
-    Quotable("many_incoming_requests", "local.received", HIGH, 3),
-    Quotable("ignores_requests", "local.answer_rate", LOW, needs=("local.received", 4)),
-    Quotable(
+    _high(
+        "many_incoming_requests",
+        "local.received",
+        5,
+        "Received {value} contact requests{dates}",
+        events="adds_of_user",
+    ),
+    _low(
+        "ignores_requests",
+        "local.answer_rate",
+        "Received {number} contact requests and accepted {part}",
+        needs=("local.received", 5),
+    ),
+    _high(
         "deleted_by_others",
         "recent.count:*:deletes_of_user",
-        HIGH,
-        2,
-        None,
+        3,
         "{value} users deleted it from their contacts {window}",
     ),
-    Quotable(
+    _high(
         "deleted_by_others",
         "local.total:deletes_of_user",
-        HIGH,
-        2,
-        None,
+        3,
         "{value} users deleted it from their contacts{period}",
     ),
-    Quotable("many_contacts", "local.*degree", HIGH, 3),
-    Quotable("few_contacts", "local.degree", LOW),
-    Quotable("contacts_are_strangers", "global.clustering", LOW, needs=("local.degree", 5)),
-    Quotable("tight_circle", "global.clustering", HIGH, 0.3, ("local.degree", 4)),
-    *(
-        Quotable(
-            "unusual_neighbors", f"neighbors.summary:{way}:mean:{trait}", side, sentence=sentence
-        )
-        for way in ("out", "in")
-        for trait, sentence in NEIGHBOR_TRAITS.items()
-        for side in (HIGH, LOW)
+    _high("many_contacts", "local.*degree", 5),
+    _low("few_contacts", "local.degree"),
+    _low("contacts_are_strangers", "global.clustering", PAIRS, needs=("local.degree", 5)),
+    _high("tight_circle", "global.clustering", 0.3, PAIRS, needs=("local.degree", 4)),
+    *_of_neighbors("out"),
+    *_of_neighbors("in"),
+    _high(
+        "activity_surge",
+        "recent.surge:*",
+        4,
+        "Its {number} {events} {last_week} are about {value} times its earlier weekly rate",
+        needs=("recent.count:7d:{}", 8),
     ),
-    Quotable("activity_surge", "recent.surge:*", HIGH, 4, ("recent.count:7d:{}", 8)),
-    Quotable("much_activity", "recent.count:*", HIGH, 3),
-    Quotable("much_activity", "timing.peak_hour:*", HIGH, 4),
-    Quotable("much_activity", "usage.total:*", HIGH, 3),
-    Quotable("little_activity", "usage.total:*", LOW),
-    Quotable("activity_mix", "mix.share:*", HIGH, 0.2, ("timing.events:{}", 2)),
-    Quotable("activity_mix", "mix.share:*", LOW, needs=("timing.events:all", 4)),
-    Quotable("fast_pace", "timing.gap:*", LOW, needs=SOME_EVENTS),
-    Quotable("short_burst", "timing.span:*", LOW, needs=SOME_EVENTS),
-    Quotable("quick_start", "timing.first:*", LOW, needs=("timing.events:{}", 2)),
-    Quotable("pass_through", "money.passed_on", HIGH, 0.5),
-    Quotable("payment_cycle", "money.recent_cycles", HIGH, 1),
-    Quotable(
-        "fan_out", "money.parties:*:send", HIGH, 3, None, "Paid {value} different accounts {window}"
+    _high("much_activity", "recent.count:*", 5),
+    _high("much_activity", "timing.peak_hour:*", 5, "Had {value} {events} in one hour on {date}"),
+    _high("much_activity", "usage.total:*", 5),
+    _low("little_activity", "usage.total:*"),
+    _high(
+        "activity_mix",
+        "mix.share:*",
+        0.2,
+        "Its {number} {activity} make up {value} of its events",
+        needs=SOME_EVENTS,
     ),
-    Quotable(
-        "fan_in",
-        "money.parties:*:receive",
-        HIGH,
-        3,
-        None,
-        "Was paid by {value} different accounts {window}",
+    _low("activity_mix", "mix.share:*", needs=("timing.events:all", 10)),
+    _low(
+        "fast_pace",
+        "timing.gap:*",
+        "The median gap between its {latest} {events} is {value}",
+        needs=SOME_EVENTS,
     ),
-    Quotable("high_volume", "money.sum:*", HIGH),
-    Quotable("large_payments", "money.largest:*", HIGH),
-    Quotable("large_payments", "money.typical:*", HIGH, needs=("money.count:{}", 2)),
-    Quotable("small_payments", "money.typical:*", LOW, needs=SOME_PAYMENTS),
-    Quotable("above_own_past", "money.vs_past:*", HIGH, 3, SOME_PAYMENTS),
-    Quotable("round_amounts", "money.round:*", HIGH, 0.6, SOME_PAYMENTS),
-    Quotable("repeated_amounts", "money.repeated:*", HIGH, 0.5, SOME_PAYMENTS),
-    Quotable(
-        "signup_unusual_name", "signup.then:digits", HIGH, 3, None, "Its name has {value} digits"
+    _low(
+        "short_burst",
+        "timing.span:*",
+        "All its {number} {events} came within {within}{dates}",
+        needs=SOME_EVENTS,
     ),
-    Quotable(
-        "signup_unusual_name",
-        "signup.then:handle_length",
-        HIGH,
+    _low(
+        "quick_start",
+        "timing.first:*",
+        "The first of its {events} came {value} after its creation",
+        needs=("timing.events:{}", 2),
+    ),
+    _high("pass_through", "money.passed_on", 0.5, needs=("money.count:receive", 2)),
+    _high("payment_cycle", "money.recent_cycles", 2),
+    _high("fan_out", "money.parties:all:send", 5, "Paid {value} different accounts{dates}"),
+    _high("fan_out", "money.parties:*:send", 4, "Paid {value} different accounts {window}"),
+    _high(
+        "fan_in", "money.parties:all:receive", 5, "Was paid by {value} different accounts{dates}"
+    ),
+    _high(
+        "fan_in", "money.parties:*:receive", 4, "Was paid by {value} different accounts {window}"
+    ),
+    _high(
+        "high_volume",
+        "money.sum:all:*",
         0,
-        None,
-        "Its handle has {value} characters",
+        "Its {number} {payments}{dates} add up to {value}",
+        needs=("money.count:{}", 2),
     ),
-    Quotable("custom_feature", "custom.*", HIGH),
-    Quotable("custom_feature", "custom.*", LOW),
-    Quotable("unusual_profile", "profile.number:*", HIGH),
-    Quotable("unusual_profile", "profile.number:*", LOW),
-    Quotable("unusual_profile", "profile.gaps", HIGH, 2),
+    _high("high_volume", "money.sum:*"),
+    _high(
+        "large_payments",
+        "money.largest:all:*",
+        0,
+        "The largest of its {payments}{on_date} was {value}",
+    ),
+    _high("large_payments", "money.largest:*"),
+    _high("large_payments", "money.typical:*", 0, MEDIAN, needs=("money.count:{}", 3)),
+    _low("small_payments", "money.typical:*", MEDIAN, needs=SOME_PAYMENTS),
+    _high(
+        "above_own_past",
+        "money.vs_past:all:*",
+        3,
+        "On {date}, one of its {payments} was {value} times the average of those before it",
+        needs=SOME_PAYMENTS,
+    ),
+    _high("above_own_past", "money.vs_past:*", 3, needs=SOME_PAYMENTS),
+    _high(
+        "round_amounts",
+        "money.round:*",
+        0.6,
+        f"{{part_of_latest}} of its {{latest}} {{payments}} are multiples of {ROUND}",
+        needs=SOME_PAYMENTS,
+    ),
+    _high(
+        "repeated_amounts",
+        "money.repeated:*",
+        0.5,
+        "{part_of_latest} of its {latest} {payments} repeat an earlier amount",
+        needs=SOME_PAYMENTS,
+    ),
+    _high("signup_unusual_name", "signup.then:digits", 6, "Its name has {value} digits"),
+    _high(
+        "signup_unusual_name", "signup.then:handle_length", 0, "Its handle has {value} characters"
+    ),
+    _high("custom_feature", "custom.*"),
+    _low("custom_feature", "custom.*"),
+    _high("unusual_profile", "profile.number:*"),
+    _low("unusual_profile", "profile.number:*"),
+    _high("unusual_profile", "profile.gaps", 2),
 )
 """The plainest first. A column speaks by the first that fits it on each side."""
 
 
 @cache
 def quotable(column: str) -> tuple[Quotable, ...]:
+    if column in OF_INSTANTS:
+        return ()
     fitting = [each for each in QUOTABLE if fnmatchcase(column, each.columns)]
     return tuple({each.side: each for each in reversed(fitting)}.values())
+
+
+def gist(code: str) -> str:
+    """The same for codes whose facts would say much the same."""
+    return next((codes[0] for codes in OF_ONE_GIST if code in codes), code)
 
 
 def topic(column: str) -> str:

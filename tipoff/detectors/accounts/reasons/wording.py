@@ -1,5 +1,6 @@
 """A feature's title and its value, in words."""
 
+import calendar
 import math
 import re
 from collections.abc import Mapping
@@ -8,16 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from tipoff.clock import DAY, MONTH, SECOND
-from tipoff.detectors.accounts.families import declared
+from tipoff.clock import ALWAYS, DAY, MONTH, NEVER, SECOND, moment
+from tipoff.detectors.accounts.families import declared, money, neighbors
 from tipoff.detectors.accounts.reasons.typical import CURRENCY, Usual
 from tipoff.engine.declaration import Family, Unit
 from tipoff.engine.history import History
 from tipoff.engine.horizons import LAST_MONTHS, Horizon
 from tipoff.inputs.tables import PROFILE
-from tipoff.words import count, duration, entity_noun, plural, printable
+from tipoff.inputs.values.entities import is_card_kind
+from tipoff.words import count, date, duration, entity_noun, plural, printable
 
 ONE_OF_MANY = re.compile(r"(?<![\d,.])\b1 ((?:[\w-]+ ){0,3}?[\w-]*?)((?<=ss)es|(?<!s)s)\b")
+OF_EVENTS = ("series", "events", "activity")
+"""The arguments that may be an activity."""
+WITHOUT_RANGE = ("ratio", "none", "hour", "weekday")
+MIN_CONTACT_SHARE = 0.1
+"""Of all ties. With fewer contacts, a tie is spoken of as a payment."""
+Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,10 @@ class Wording:
     steps: Horizon = LAST_MONTHS
     until_last_event: bool = False
     """Whether windows end at the account's last event, and not at the moment."""
+    now: int = ALWAYS
+    """A window that ends before this time is given its date."""
 
-    def breakdown(self, weights: Mapping[str, float], row: Mapping[str, Any]) -> list[Reason]:
+    def breakdown(self, weights: Mapping[str, float], row: Row) -> list[Reason]:
         """All that moved the score, from the strongest for fraud to the strongest against."""
         merged: dict[str, float] = {}
         for column, weight in weights.items():
@@ -57,34 +67,45 @@ class Wording:
         ]
 
     def title(self, column: str) -> str:
-        return _tidy(declared(column)[1].title.format(**self._arguments(column)))
+        return _tidy(declared(column)[1].title.format(**self._arguments(column, {})))
 
-    def sentence(self, column: str, row: Mapping[str, Any]) -> str:
+    def sentence(self, column: str, row: Row) -> str:
         """With the usual range. `row` has the account's features, and perhaps its `age`."""
-        unit = declared(column)[1].unit
+        unit = unit_of(column)
         if row.get(column) is None and unit != "none":
             if column.startswith("profile."):
-                return f"Its profile gives no {self._arguments(column).get('column', 'value')}."
+                return (
+                    f"Its profile gives no {self._arguments(column, row).get('column', 'value')}."
+                )
             return f"{self.title(column)}: not known."
-        usual = self.usual.range(column, np.array([row.get("age", 0)]))
-        if usual is None or unit in ("ratio", "none") or not self.is_comparable(column, row):
+        usual = self.usual_range(column, row)
+        if usual is None or unit in WITHOUT_RANGE or not self.is_comparable(column, row):
             return f"{self.statement(column, row)}."
-        low, _, high = (show(end, unit) for end in usual[0])
+        low, _, high = (show(end, unit) for end in usual)
         span = low if low == high else f"{low} to {high}"
         return f"{self.statement(column, row)} (most accounts: {span})."
 
-    def statement(self, column: str, row: Mapping[str, Any], template: str | None = None) -> str:
-        """A sentence without its full stop."""
+    def statement(
+        self, column: str, row: Row, template: str | None = None, fields: Row | None = None
+    ) -> str:
+        """A sentence without its full stop. The template may also use these `fields`."""
         feature, value = declared(column)[1], row.get(column)
-        shown = show(value, feature.unit)
+        shown = show(value, unit_of(column))
         if feature.unit == "amount" and row.get(CURRENCY):
             shown += f" {printable(row[CURRENCY])}"
         elif feature.unit == "count" and value == 0:
             shown = "no"
-        words = (template or feature.sentence).format(value=shown, **self._arguments(column))
+        arguments = {**self._arguments(column, row), **(fields or {})}
+        words = (template or feature.sentence).format(value=shown, **arguments)
+        words = re.sub("^0% of ", "None of ", words)
         return _tidy(ONE_OF_MANY.sub(r"1 \1", words, count=1) if shown == "1" else words)
 
-    def is_comparable(self, column: str, row: Mapping[str, Any]) -> bool:
+    def usual_range(self, column: str, row: Row) -> list[float] | None:
+        """For accounts of this one's age."""
+        ranges = self.usual.range(column, np.array([row.get("age", 0)]))
+        return None if ranges is None else list(ranges[0])
+
+    def is_comparable(self, column: str, row: Row) -> bool:
         return declared(column)[1].unit != "amount" or row.get(CURRENCY) == self.usual.currency
 
     def step_name(self, step: int) -> str:
@@ -97,33 +118,63 @@ class Wording:
         length = self.steps.step / DAY
         return f"days {round((step - 1) * length) + 1} to {round(step * length)}"
 
-    def _arguments(self, column: str) -> dict[str, str]:
+    def _arguments(self, column: str, row: Row) -> dict[str, str]:
         family, feature = declared(column)
         values = column.split(":", len(feature.arguments))[1:]
+        given = dict(zip(feature.arguments, values, strict=True))
         words = {
             name: self.step_name(int(value)) if name == "step" else plain(family, name, value)
-            for name, value in zip(feature.arguments, values, strict=True)
+            for name, value in given.items()
         }
+        for name in given.keys() & OF_EVENTS if "paid" in self.tie_verb else ():
+            words[name] = money.PAYMENTS.get(given[name], words[name])
         if "who" in words:
-            words["who"] = words["who"].format(added=self.tie_verb)
+            words["added"] = self._verb(given["who"], row)
+            words["who"] = words["who"].format(added=words["added"])
         if "kind" in words:
+            words["gained"] = "added" if is_card_kind(given["kind"]) else "used"
             words["kind"] = kind = entity_noun(words["kind"])
             words["kinds"] = plural(kind)
         days, trailing = self.steps.days, self.steps.trailing
         which = "the last" if trailing else "its first"
         period = f" in {which} {count(days, 'day')}" if days else ""
         words |= {"period": period, "so_far": "" if trailing else period}
-        if self.until_last_event:
-            for name in words.keys() & {"window", "period", "step"}:
-                words[name] = re.sub("the last (.+)", r"the \1 up to its last event", words[name])
+        for name in words.keys() & {"window", "period", "step"}:
+            words[name] = self._dated(words[name], row.get("cutoff", NEVER))
         return words
+
+    def _dated(self, window: str, cutoff: int) -> str:
+        if cutoff < self.now and (time := moment(cutoff)):
+            is_short = re.search(r"(minutes|hour|last day|\d[mh])$", window)
+            end = f"{time:%H:%M} UTC on {date(time)}" if is_short else date(time)
+        elif self.until_last_event:
+            end = "its last event"
+        else:
+            return window
+        return re.sub("the last (.+)", rf"the \1 up to {end}", window).replace(
+            "the day", "the 24 hours"
+        )
+
+    def _verb(self, who: str, row: Row) -> str:
+        """What made this account's own ties, in data that has both contacts and payments."""
+        contacts = row.get({"out": "local.degree", "in": "local.in_degree"}.get(who, ""))
+        if contacts is None or "paid" not in self.tie_verb:
+            return self.tie_verb
+        if contacts == 0:
+            return "paid"
+        return "added" if contacts == row.get(f"neighbors.number:{who}") else "added or paid"
+
+
+def unit_of(column: str) -> Unit:
+    return "duration" if neighbors.is_age(column) else declared(column)[1].unit
 
 
 def tie_verb(history: History) -> str:
     tables = history.shape.tables
     if "transfers" not in tables:
         return "added"
-    return "added or paid" if "contacts" in tables else "paid"
+    many_contacts = len(history.contacts) > MIN_CONTACT_SHARE * len(history.ties)
+    return "added or paid" if many_contacts else "paid"
 
 
 def plain(family: Family, argument: str, value: str) -> str:
@@ -144,6 +195,10 @@ def show(value: Any, unit: Unit) -> str:
             return f"{value:,.2f}".removesuffix(".00") if value >= 0.1 else _digits(value)
         case "duration":
             return duration(value * DAY / SECOND)
+        case "hour":
+            return f"between {value:.0f}:00 and {value + 1:.0f}:00"
+        case "weekday":
+            return calendar.day_name[int(value) - 1]
         case "ratio":
             if abs(value) < 0.1:
                 return "about as likely in fraud as in normal accounts"

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from tipoff.clock import moment
 from tipoff.detectors.accounts.families.profile import as_given
 from tipoff.detectors.accounts.families.series import series_in
 from tipoff.detectors.accounts.features import ROWS_AT_ONCE, FeatureContext
@@ -74,19 +75,22 @@ class Scorer:
     def reasons(self, inputs: Inputs) -> list[Chosen]:
         if not len(inputs):
             return []
-        model, evidence = self.model, {}
-        if {"known_fraud", "entities"} & set(model.features.families):
-            evidence = find_evidence(Moments(self.sources, inputs.node, inputs.time, inputs.time))
+        model, now = self.model, Moments(self.sources, inputs.node, inputs.time, inputs.time)
+        evidence = find_evidence(now, model.features.families)
         weights = model.estimator.contributions(inputs)
         given = as_given(inputs.features, inputs.node, self.sources.streams.profiles)
         inputs = replace(inputs, features=given)
-        return top_reasons(model.wording, weights, inputs, evidence, self._of_signups(inputs))
+        wording = replace(model.wording, now=self.context.history.now)
+        return top_reasons(wording, weights, inputs, evidence, self._of_signups(inputs))
 
     def _of_signups(self, inputs: Inputs) -> Sequence[Sequence[Fact]] | None:
         if "signup" not in self.model.features.families or not self.context.signup_features:
             return None
         rows = map(self.context.signup_features.evidence, inputs.node.tolist())
-        return [signup_reasons(row) if row else [] for row in rows]
+        return [
+            signup_reasons(row, created=moment(start)) if row else []
+            for row, start in zip(rows, inputs.start.tolist(), strict=True)
+        ]
 
 
 def require_same_timing(context: FeatureContext, model: ModelInfo) -> None:
