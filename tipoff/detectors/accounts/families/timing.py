@@ -9,6 +9,7 @@ from tipoff.clock import ALWAYS, DAY, HOUR
 from tipoff.detectors.accounts.families.series import EVENTS_OF
 from tipoff.engine.compiling import compiled
 from tipoff.engine.declaration import Family, Feature, Unit, days_ago
+from tipoff.engine.first_day import new_after
 from tipoff.engine.matrix import Block, missing
 from tipoff.engine.moments import Moments
 from tipoff.engine.timelines import (
@@ -16,6 +17,7 @@ from tipoff.engine.timelines import (
     Arrays,
     Floats,
     Ints,
+    Timeline,
     after,
     greater,
     lesser,
@@ -99,10 +101,16 @@ def features(moments: Moments) -> Iterator[Block]:
         rows = missing(len(moments), COLUMNS)
         _describe(line.arrays, moments.node, moments.start, moments.cutoff, gaps, rows)
         span = streams.coverage.get(tables.get(name, ""))
-        # The beginnings of an account that is older than the table were not seen.
-        unseen = moments.start <= (span.first if span else streams.history.data_start)
+        unseen = _began_unseen(moments, line, span.first if span else streams.history.data_start)
         rows[unseen, FIRST] = rows[unseen, FIRST_DAY] = np.nan
         yield Block(FAMILY.columns(COLUMNS, name), rows)
+
+
+def _began_unseen(moments: Moments, line: Timeline, first: int) -> np.ndarray:
+    """Whether each account is older than the table, or was already there on its first day."""
+    on_first_day = line.count(moments.node, new_after(first, moments.start))
+    untimed = line.count(moments.node, np.full(len(moments), ALWAYS))
+    return np.asarray((moments.start < first - DAY) | (on_first_day > untimed))
 
 
 @compiled
