@@ -8,7 +8,7 @@ from hypothesis import settings
 from graphdb.connection import Address, connect
 from graphdb.embedded import home
 from tipoff import Workspace
-from tipoff.detectors.accounts.model import classifier
+from tipoff.detectors.accounts.model import classifier, stacker
 from tipoff.simulation import simulate
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -23,8 +23,8 @@ os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
 # Tests fill and empty the graph all the time, and Neo4j would plan each query anew.
 home.FIXED_SETTINGS["dbms.cypher.min_replan_interval"] = "1h"
 # A quarter of the trees, in steps four times as long. A test of accuracy puts the usual ones back.
-USUAL_TREES = dict(classifier.COARSE_TREES)
-classifier.COARSE_TREES |= {"rounds": 50, "eta": 0.2}
+USUAL_TREES = dict(stacker.COARSE_TREES)
+stacker.COARSE_TREES |= {"rounds": 50, "eta": 0.2}
 classifier.TYPE_TREES["rounds"] //= 4
 
 
@@ -66,7 +66,7 @@ def workspace(graph, tmp_path):
 def usual_trees():
     with pytest.MonkeyPatch.context() as patch:
         for name, value in USUAL_TREES.items():
-            patch.setitem(classifier.COARSE_TREES, name, value)
+            patch.setitem(stacker.COARSE_TREES, name, value)
         yield
 
 

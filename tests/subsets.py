@@ -9,7 +9,7 @@ import pytest
 
 from tipoff import InputError
 from tipoff.detectors.accounts.evaluation import methods
-from tipoff.detectors.accounts.model import classifier
+from tipoff.detectors.accounts.model import stacker
 from tipoff.detectors.signups.classifier import TREES
 from tipoff.detectors.transfers import model as transfers
 from tipoff.simulation import simulate
@@ -53,7 +53,7 @@ def exercise(workspace, left_out, gnn=False):
         patch.setenv("TIPOFF_HORIZONS", "7")
         patch.setenv("TIPOFF_EXCLUDE_FAMILIES", "mix,embedding")  # they need what others do
         patch.setenv("TIPOFF_SNAPSHOT_DAYS", "200")
-        patch.setitem(classifier.COARSE_TREES, "rounds", 2)
+        patch.setitem(stacker.COARSE_TREES, "rounds", 2)
         patch.setitem(methods.QUICK, "rounds", 1)
         patch.setitem(TREES, "rounds", 2)
         patch.setitem(transfers.TREES, "rounds", 2)
@@ -61,6 +61,7 @@ def exercise(workspace, left_out, gnn=False):
         patch.setattr("tipoff.detectors.accounts.evaluation.splits.REPEATS", 1)
         patch.setattr("tipoff.detectors.accounts.evaluation.splits.DATES", (0.6,))
         patch.setattr("tipoff.detectors.accounts.evaluation.methods.TREES_IN_FOREST", 2)
+        patch.setattr("tipoff.learning.evaluation.replay.MAX_PERIODS", 1)
         patch.setattr("tipoff.learning.metrics.RESAMPLES", 5)
         patch.setattr("tipoff.learning.hmm.MAX_ROUNDS", 2)
         _run_every_job(workspace, tables, left_out, gnn)

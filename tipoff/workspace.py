@@ -25,6 +25,7 @@ from tipoff.jobs.retraining import Retraining
 from tipoff.jobs.upgrading import open_jobs, upgrade
 from tipoff.jobs.webhooks import Webhooks, delivering
 from tipoff.learning.evaluation import Evaluation, write_report
+from tipoff.learning.evaluation.replay import MAX_CANDIDATES
 from tipoff.review import launch
 from tipoff.review.api import Review
 from tipoff.review.cypher.results import QueryResult
@@ -201,15 +202,25 @@ class Workspace:
         self,
         out: PathLike | None = None,
         *,
+        reviews_per_day: int | None = None,
         splits: PathLike | None = None,
         as_of: AsOf = None,
         gnn: bool = False,
     ) -> Evaluation:
-        """Measure the method on held-out labels. Writes evaluation.html and .json to `out`."""
+        """Replay the past with so many reviews a day, and measure the method on held-out labels.
+
+        By default, about 1% of a day's candidates are reviewed. Writes evaluation.html and
+        evaluation.json to `out`.
+        """
+        if reviews_per_day is not None and not 1 <= reviews_per_day <= MAX_CANDIDATES:
+            raise InputError(
+                f"{reviews_per_day} reviews a day cannot be replayed.\n"
+                f"Give a whole number from 1 to {MAX_CANDIDATES:,}."
+            )
         jobs, time, folder = self._jobs, self._checked(as_of, gnn), output_folder(out)
         own_splits = jobs.privacy.stored_ids(read_splits(Path(splits))) if splits else None
         with jobs.running("evaluate"):
-            evaluation = evaluate_all(jobs.load_dataset(time), own_splits, gnn=gnn)
+            evaluation = evaluate_all(jobs.load_dataset(time), own_splits, reviews_per_day, gnn=gnn)
             atomic_write(self._folder.evaluation, evaluation.to_json())
         if folder:
             write_report(evaluation, folder)

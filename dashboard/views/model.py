@@ -1,4 +1,4 @@
-"""The version in use, and how well the method did on held-out labels."""
+"""What reviews would find, the version in use, and how well the method did on held-out labels."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,6 +23,12 @@ def show() -> None:
         text.notice("There is no model yet. Run `tipoff train`.")
         return
     text.heading("Model", f"Version {model.version} in use")
+    if overview.simulated:
+        text.notice("These accounts are simulated: the figures say nothing of real accuracy.")
+    if model.warning:
+        text.notice(model.warning, "warning")
+    _replays()
+    st.subheader("The version in use")
     text.figures(
         {
             "Trained": words.minute(model.trained_at),
@@ -30,10 +36,6 @@ def show() -> None:
             "Graph network": "Included" if model.gnn else None,
         }
     )
-    if model.warning:
-        text.notice(model.warning, "warning")
-    if overview.simulated:
-        text.notice("These accounts are simulated: the figures say nothing of real accuracy.")
     whole = [model.accounts] if model.accounts else []
     rows = [_row("Accounts of any age", a.score_kind, a.fraud, a.normal, a.auc) for a in whole]
     rows += [
@@ -55,15 +57,26 @@ def show() -> None:
     _evaluation()
 
 
+def _replays() -> None:
+    if (evaluation := state.workspace().last_evaluation()) is None:
+        text.notice("`tipoff evaluate` replays your data, and shows here what reviews would find.")
+        return
+    for replay in evaluation.replays:
+        st.subheader(replay.title)
+        text.notice(replay.sentence)
+        _table(replay.table().fill_null(""))
+        text.note(" ".join([replay.comparison, replay.description, *replay.notes]))
+        _charts({title: chart.to_dict(validate=False) for title, chart in replay.charts().items()})
+
+
 def _row(name: str, kind: str, fraud: int, normal: int, auc: float | None) -> list[str | None]:
     return [name, GIVES[kind], f"{fraud:,}", f"{normal:,}", None if auc is None else f"{auc:.3f}"]
 
 
 def _evaluation() -> None:
-    st.subheader("Evaluation")
     if (evaluation := state.workspace().last_evaluation()) is None:
-        text.notice("There is none yet. `tipoff evaluate` measures accuracy on held-out labels.")
         return
+    st.subheader("Evaluation")
     text.note(f"Measured {words.minute(evaluation.evaluated_at)}, with 95% intervals.")
     for warning in evaluation.warnings:
         text.notice(warning, "warning")

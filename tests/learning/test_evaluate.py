@@ -19,7 +19,7 @@ def write_splits(file, user_ids, **columns):
 
 
 @pytest.mark.slow
-def test_the_report_puts_the_walk_forward_first_and_needs_no_network(
+def test_the_report_leads_with_the_replay_and_needs_no_network(
     workspace, population, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("TIPOFF_HORIZONS", "7,30")
@@ -31,8 +31,13 @@ def test_the_report_puts_the_walk_forward_first_and_needs_no_network(
     people = population.tables["users"].with_columns(pl.col("platform") + "<script>")
     workspace.load(population.tables | {"users": people, "labels": population.truth})
     splits = write_splits(tmp_path / "splits.csv", people["user_id"])
-    evaluation = workspace.evaluate(tmp_path, splits=splits)
+    evaluation = workspace.evaluate(tmp_path, splits=splits, reviews_per_day=1)
 
+    [replay] = evaluation.replays
+    assert [each.name for each in replay.methods] == [
+        *("tipoff", "plain XGBoost on counts", "the busiest accounts", "chance")
+    ]
+    assert replay.methods[-1].tipoff_gain.low > 0
     forward, given = evaluation.protocols
     assert (forward.name, forward.splits, list(given.horizons)) == ("forward", 3, [7, 30])
     assert [result.name for result in forward.methods[:2]] == ["tipoff", "plain XGBoost on counts"]
@@ -57,7 +62,8 @@ def test_the_report_puts_the_walk_forward_first_and_needs_no_network(
         json.loads((tmp_path / "evaluation.json").read_text())["protocols"][0]["name"] == "forward"
     )
     page = (tmp_path / "evaluation.html").read_text()
-    assert page.count("data:image/svg+xml") == 12
+    assert page.count("data:image/svg+xml") == 13
+    assert page.index(replay.sentence) < page.index("Walking forward")
     assert not re.search(r"<script|https?:", page)
 
 
@@ -84,6 +90,7 @@ def test_a_column_that_gives_the_label_away_is_left_out_and_named(workspace, lea
     )
     evaluation = workspace.evaluate()
     assert evaluation.protocols[0].splits == 5
+    assert evaluation.warnings[-1].startswith("Daily reviews could not be replayed")
     assert evaluation.protocols[0].methods[0].metrics["auc"].value < 0.6
     assert any(
         'column "status", which gives the label away' in each for each in evaluation.warnings
@@ -111,6 +118,8 @@ def test_too_few_labels_and_a_bad_splits_file_get_clear_messages(workspace, tmp_
     )
     with pytest.raises(InputError, match="Too few labels to evaluate"):
         workspace.evaluate()
+    with pytest.raises(InputError, match="0 reviews a day cannot be replayed"):
+        workspace.evaluate(reviews_per_day=0)
     (tmp_path / "s.csv").write_text("user_id,split_1\na,exam\n")
     with pytest.raises(InputError, match=r'line 2: "exam" .* is not train, validation or test'):
         workspace.evaluate(splits=tmp_path / "s.csv")

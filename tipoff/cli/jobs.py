@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tipoff.cli import summaries
+from tipoff.cli import reports, summaries
 from tipoff.cli.app import (
     OUT_HELP,
     TABLES_HELP,
@@ -175,6 +175,10 @@ def features(
 def evaluate(
     context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the report goes.")] = Path("out"),
+    reviews_per_day: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Your team's effort. Else about 1% of a day's candidates."),
+    ] = None,
     splits: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Your own: user_id, label, and a column for each split."),
@@ -183,10 +187,12 @@ def evaluate(
     gnn: Gnn = False,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Measure accuracy on held-out labels, and write a report."""
+    """Replay your past: what would a day of reviews have found? Writes a report."""
     with opened(context, workspace) as tipoff:
-        evaluation = tipoff.evaluate(out, splits=splits, as_of=as_of, gnn=gnn)
-    summaries.print_evaluation(evaluation, out)
+        evaluation = tipoff.evaluate(
+            out, reviews_per_day=reviews_per_day, splits=splits, as_of=as_of, gnn=gnn
+        )
+    reports.print_evaluation(evaluation, out)
 
 
 @commands.command()

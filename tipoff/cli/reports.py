@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tipoff.cli.console import printable
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from tipoff.detectors.model_info import ModelInfo
     from tipoff.jobs.health import Status
     from tipoff.jobs.retraining import Retraining
+    from tipoff.learning.evaluation import Evaluation
 
 
 def print_retraining(done: Retraining) -> None:
@@ -29,6 +31,27 @@ def print_retraining(done: Retraining) -> None:
         print("It would take over." if done.dry_run else f"Model {done.model_version} takes over.")
     if done.flagged is not None:
         print(f"Flagged {count(done.flagged, 'account')}.")
+
+
+def print_evaluation(evaluation: Evaluation, out: Path) -> None:
+    for replay in evaluation.replays:
+        print(printable(f"{replay.sentence} {replay.comparison}"), end="\n\n")
+        table = replay.table()
+        print_table(table.columns, table.rows())
+        print(printable(" ".join([replay.description, *replay.notes])), end="\n\n")
+    if evaluation.protocols:
+        headline = evaluation.headline()
+        print("Accounts")
+        print_table(headline.columns, headline.rows())
+    for section in evaluation.sections:
+        print(f"\n{section.title}")
+        print_table(section.headline.columns, section.headline.rows)
+        for note in section.notes:
+            print(printable(note))
+    for warning in evaluation.warnings:
+        print()
+        print(printable(warning))
+    print(f"\nWrote {out / 'evaluation.html'} and {out / 'evaluation.json'}.")
 
 
 def print_models(models: list[ModelInfo], as_json: bool) -> None:

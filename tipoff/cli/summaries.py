@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from tipoff.detectors.accounts.explanation import Explanation
     from tipoff.detectors.model_info import ModelInfo
     from tipoff.jobs.results import Scored
-    from tipoff.learning.evaluation import Evaluation
     from tipoff.learning.threshold import Threshold
     from tipoff.review.cypher.results import QueryResult
     from tipoff.store.loading import Loaded
@@ -104,20 +103,6 @@ def _print_accounts(scored: Scored) -> None:
     total = count(scored.total or len(accounts), "account")
     print(f"\nFlagged {flagged:,} of {total}; {new:,} have no label yet.")
     print(expectation(scored.threshold))
-
-
-def print_evaluation(evaluation: Evaluation, out: Path) -> None:
-    if evaluation.protocols:
-        headline = evaluation.headline()
-        print_table(headline.columns, headline.rows())
-    for section in evaluation.sections:
-        print(f"\n{section.title}")
-        print_table(section.headline.columns, section.headline.rows)
-        for note in section.notes:
-            print(printable(note))
-    for warning in evaluation.warnings:
-        print(printable(f"\n{warning}"))
-    print(f"\nWrote {out / 'evaluation.html'} and {out / 'evaluation.json'}.")
 
 
 def print_explanation(account: Explanation) -> None:

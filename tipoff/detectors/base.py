@@ -17,6 +17,7 @@ from graphdb.attached import Kind
 from graphdb.connection import Graph
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import DetectorSummary, ModelInfo
+from tipoff.learning.evaluation.replay import Candidates
 from tipoff.learning.evaluation.results import TIPOFF
 from tipoff.learning.evaluation.runner import Outcome, Predictions, Report, Trial
 from tipoff.learning.promotion import PromotionDecision, compare, judge
@@ -112,6 +113,10 @@ class Detector(ABC, Generic[Model]):
     @abstractmethod
     def score(self, model: Model, run: ScoringRun) -> Scores: ...
 
+    def candidates(self, dataset: Dataset) -> Candidates | None:
+        """What a team could have reviewed on each past day, for the replay of `tipoff evaluate`."""
+        return None
+
     def trials(self, dataset: Dataset) -> Sequence[Trial[Any]]:
         """Its splits and rivals, for its section of `tipoff evaluate`."""
         return []
@@ -152,7 +157,7 @@ TrainedModel = TypeVar("TrainedModel", bound=Trained)
 
 
 class TrainedDetector(Detector[TrainedModel]):
-    """One whose model has a folder of its own, and is replaced unless the new AUC is lower."""
+    """One whose model has a folder of its own, and is replaced unless the new one is worse."""
 
     @abstractmethod
     def read(self, folder: Path) -> TrainedModel: ...
@@ -167,6 +172,10 @@ class TrainedDetector(Detector[TrainedModel]):
 
     @abstractmethod
     def score_kind(self, model: TrainedModel) -> str: ...
+
+    def as_reviewed(self, paired: pl.DataFrame, held_out: pl.DataFrame) -> pl.DataFrame:
+        """Two models' risks for the held-out examples, as the scores that order the reviews."""
+        return paired
 
     def save(self, model: TrainedModel, version: Path) -> None:
         (version / self.name).mkdir()
@@ -233,7 +242,8 @@ class TrainedDetector(Detector[TrainedModel]):
             in_use=self.rescore(in_use, dataset, examples).fill_nan(0).fill_null(0),
         )
         name, tolerance = f"The challenger for {self.title}", dataset.settings.retrain_tolerance
-        return judge(name, challenger, [compare("held-out", paired)], tolerance)
+        found = compare("held-out", paired, self.as_reviewed(paired, examples))
+        return judge(name, challenger, [found], tolerance)
 
 
 def risks_of(examples: pl.DataFrame, scores: pl.DataFrame, key: str) -> pl.Series:

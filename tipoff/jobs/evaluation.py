@@ -10,13 +10,25 @@ from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.registry import possible
 from tipoff.errors import InputError
 from tipoff.learning.evaluation import Evaluation
+from tipoff.learning.evaluation.replay import MIN_FRAUD_TO_FIND, MIN_KNOWN_FRAUD, replayed
 from tipoff.learning.evaluation.runner import run_trial, section_of
 
+NO_REPLAY = (
+    "Daily reviews could not be replayed. That takes events with times, "
+    f"{MIN_KNOWN_FRAUD} fraud labels to train on, and {MIN_FRAUD_TO_FIND} more frauds that were "
+    "active on the days after those."
+)
 
-def evaluate_all(dataset: Dataset, own_splits: pl.DataFrame | None, *, gnn: bool) -> Evaluation:
-    """Accounts give the protocols that lead the report, and each other detector a section."""
-    sections, warnings = [], []
+
+def evaluate_all(
+    dataset: Dataset, own_splits: pl.DataFrame | None, reviews_per_day: int | None, *, gnn: bool
+) -> Evaluation:
+    """The replays lead the report. Accounts give its protocols, and other detectors a section."""
+    replays, sections, warnings = [], [], []
     for detector in possible(dataset):
+        candidates = detector.candidates(dataset)
+        if candidates and (replay := replayed(candidates, reviews_per_day)):
+            replays.append(replay)
         trials = detector.trials(dataset)
         outcomes = [outcome for trial in trials if (outcome := run_trial(trial))]
         if trials and not outcomes:
@@ -27,7 +39,7 @@ def evaluate_all(dataset: Dataset, own_splits: pl.DataFrame | None, *, gnn: bool
     try:
         evaluation = _of_accounts(dataset, own_splits, gnn)
     except InputError as error:
-        if own_splits is not None or not sections:
+        if own_splits is not None or not (sections or replays):
             raise
         evaluation = Evaluation(
             evaluated_at=datetime.now(UTC),
@@ -36,8 +48,14 @@ def evaluate_all(dataset: Dataset, own_splits: pl.DataFrame | None, *, gnn: bool
             protocols=[],
             warnings=[str(error).partition("\n")[0]],
         )
+    if not replays:
+        warnings.insert(0, NO_REPLAY)
     return evaluation.model_copy(
-        update={"sections": sections, "warnings": evaluation.warnings + warnings}
+        update={
+            "replays": replays,
+            "sections": sections,
+            "warnings": evaluation.warnings + warnings,
+        }
     )
 
 

@@ -73,16 +73,17 @@ def resampled_metrics(splits: Sequence[pl.DataFrame]) -> tuple[np.ndarray, np.nd
 
 
 def placements(rows: pl.DataFrame, risk: str, *strata: list[pl.Expr]) -> pl.DataFrame:
-    """For each fraud account (`key`), the share of normal moments that its own rank above.
+    """For each fraud account (`key`), the share of normal moments that its own rank above: on
+    average as `placement`, and at the most as `best`.
 
-    Their mean is an AUC. Moments meet only within a stratum, such as an age band, so that no
-    model gains by knowing ages or dates. Later `strata` serve where earlier ones are too small.
+    The mean placement is an AUC. Moments meet only within a stratum, such as an age band, so that
+    no model gains by knowing ages or dates. Later `strata` serve where earlier ones are too small.
     """
     ordered = rows.sort(risk, "key").with_columns(normal=pl.col("weight") * ~pl.col("fraud"))
     shares = [_share_below(ordered, risk, stratum) for stratum in (*strata, [])]
     placed = ordered.with_columns(placement=pl.coalesce(shares)).filter("fraud")
     mean = (pl.col("placement") * pl.col("weight")).sum() / pl.col("weight").sum()
-    return placed.group_by("key").agg(placement=mean).sort("key")
+    return placed.group_by("key").agg(placement=mean, best=pl.max("placement")).sort("key")
 
 
 def _share_below(ordered: pl.DataFrame, risk: str, stratum: list[pl.Expr]) -> pl.Series:

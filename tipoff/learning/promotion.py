@@ -17,28 +17,39 @@ Labels = Literal["earlier", "new", "held-out"]
 
 CONFIDENCE = 1.282
 """Standard errors, for 90% on one side."""
+REVIEWED_SHARES = np.array([0.01, 0.02, 0.05])
+"""Of the candidates. What the reviews find is the mean over these efforts."""
 
 
 class Comparison(BaseModel, frozen=True):
-    """The two models' AUCs on one set of labels."""
+    """The two models on one set of labels."""
 
     labels: Labels
     fraud: int
     normal: int
+    found_in_use: float
+    """The share of the fraud that reviews of the riskiest few candidates would have found."""
+    found_challenger: float
+    found_worst_case: float
+    """The lower end, at 90% confidence, of the challenger's gain in that share."""
     auc_in_use: float
     auc_challenger: float
     worst_case: float
     """The lower end, at 90% confidence, of the challenger's gain in AUC."""
 
     def is_worse(self, tolerance: float) -> bool:
-        """By more than the tolerance, and by more than chance would explain."""
-        gain = self.auc_challenger - self.auc_in_use
-        return gain < -tolerance and gain + (gain - self.worst_case) < 0
+        """What reviews find decides. That is noisy, so a lower AUC counts too unless they gain."""
+        found = self.found_challenger - self.found_in_use
+        if _is_a_loss(found, self.found_worst_case, tolerance):
+            return True
+        auc = self.auc_challenger - self.auc_in_use
+        return self.found_worst_case <= 0 and _is_a_loss(auc, self.worst_case, tolerance)
 
     def __str__(self) -> str:
         return (
-            f"on the {self.labels} labels ({self.fraud:,} fraud), AUC {self.auc_challenger:.3f} "
-            f"against {self.auc_in_use:.3f}"
+            f"on the {self.labels} labels ({self.fraud:,} fraud), reviews find "
+            f"{self.found_challenger:.0%} against {self.found_in_use:.0%}, with AUC "
+            f"{self.auc_challenger:.3f} against {self.auc_in_use:.3f}"
         )
 
 
@@ -63,27 +74,52 @@ def judge(
     """It wins unless a comparison shows it to be worse, or there is another `objection`."""
     comparisons = tuple(filter(None, found))
     if any(comparison.is_worse(tolerance) for comparison in comparisons):
-        objection = f"is worse by over {tolerance:g} in AUC"
+        objection = f"is worse by over {tolerance:g}"
     figures = "; ".join(map(str, comparisons)) or "the models have no fraud cases in common"
     reason = f"{name} {objection or 'is no worse'}: {figures}."
     return PromotionDecision(objection is None, reason, challenger, comparisons)
 
 
-def compare(labels: Labels, rows: pl.DataFrame, *strata: list[pl.Expr]) -> Comparison | None:
-    """From `key`, `fraud`, `weight`, and the risks `in_use` and `challenger`."""
+def compare(
+    labels: Labels, rows: pl.DataFrame, reviewed: pl.DataFrame, *strata: list[pl.Expr]
+) -> Comparison | None:
+    """Both tables have `key`, `fraud`, `weight`, and the scores `in_use` and `challenger`.
+
+    `rows` give the AUC, within the `strata`. `reviewed` are the candidates for reviews, which
+    compete within their `period` if they have one.
+    """
     if rows["fraud"].n_unique() < 2:
         return None
-    in_use, challenger = (
-        placements(rows, model, *strata)["placement"].to_numpy()
-        for model in ("in_use", "challenger")
-    )
-    gain = challenger - in_use
-    error = float(np.std(gain, ddof=1)) / math.sqrt(len(gain)) if len(gain) > 1 else 1.0
+    if reviewed["fraud"].n_unique() < 2:
+        reviewed = rows
+    models = "in_use", "challenger"
+    auc = [placements(rows, model, *strata)["placement"].to_numpy() for model in models]
+    found = [_found(reviewed, model) for model in models]
     return Comparison(
         labels=labels,
-        fraud=len(gain),
+        fraud=len(auc[0]),
         normal=rows.filter(~pl.col("fraud"))["key"].n_unique(),
-        auc_in_use=in_use.mean(),
-        auc_challenger=challenger.mean(),
-        worst_case=gain.mean() - CONFIDENCE * error,
+        found_in_use=found[0].mean(),
+        found_challenger=found[1].mean(),
+        found_worst_case=_worst_case(found[1] - found[0]),
+        auc_in_use=auc[0].mean(),
+        auc_challenger=auc[1].mean(),
+        worst_case=_worst_case(auc[1] - auc[0]),
     )
+
+
+def _found(candidates: pl.DataFrame, score: str) -> np.ndarray:
+    """As in a replay, one review at any of its moments is enough to find a fraud."""
+    periods = [pl.col("period")] if "period" in candidates else []
+    best = placements(candidates, score, periods)["best"].to_numpy()
+    return np.asarray((best[:, None] >= 1 - REVIEWED_SHARES).mean(axis=1))
+
+
+def _worst_case(gain: np.ndarray) -> float:
+    error = float(np.std(gain, ddof=1)) / math.sqrt(len(gain)) if len(gain) > 1 else 1.0
+    return float(gain.mean() - CONFIDENCE * error)
+
+
+def _is_a_loss(gain: float, worst_case: float, tolerance: float) -> bool:
+    """By more than the tolerance, and by more than chance would explain."""
+    return gain < -tolerance and gain + (gain - worst_case) < 0

@@ -10,12 +10,12 @@ import polars as pl
 
 from graphdb import failed_rules
 from graphdb.review import accounts, cases
+from tipoff.detectors.accounts.rules import hits_now
 from tipoff.detectors.score_store import RULE_HITS, ScoreStore
 from tipoff.errors import InputError
 from tipoff.review import frames
 from tipoff.review.cypher.console import Console, Library
 from tipoff.review.cypher.results import as_text
-from tipoff.review.deciding.account_rules import hits_now
 from tipoff.review.deciding.transfers import account_rules
 from tipoff.review.score_tables import ScoreTables
 from tipoff.settings.rules import DEFAULT_RULES, Rule

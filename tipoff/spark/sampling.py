@@ -31,7 +31,7 @@ class Sampling:
 
     @property
     def is_enough(self) -> bool:
-        return min(self.fraud, self.normal) >= MIN_EXAMPLES
+        return examples.are_enough(self.fraud, self.normal)
 
     def require_enough(self) -> None:
         if not self.is_enough:

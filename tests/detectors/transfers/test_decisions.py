@@ -12,7 +12,9 @@ from tests.paying import SETTINGS, split_payments
 from tests.service.posting import as_json, serving
 from tipoff import InputError, Workspace
 from tipoff.cli import app
+from tipoff.clock import DAY
 from tipoff.detectors.registry import DETECTORS
+from tipoff.learning.evaluation.replay import replayed
 from tipoff.learning.evaluation.runner import run_trial
 from tipoff.settings import read_settings
 
@@ -217,3 +219,18 @@ def test_the_evaluation_is_forward_in_time_beside_the_amount(business):
         }
     assert "tipoff without the graph" in figures
     assert figures["tipoff"]["average precision"] > figures["the amount alone"]["average precision"]
+
+
+def test_the_replay_reviews_each_days_greatest_expected_losses(business, monkeypatch):
+    monkeypatch.setattr("tipoff.learning.evaluation.replay.MAX_PERIODS", 2)
+    with business._jobs.reading() as dataset:
+        found = DETECTORS["transfers"].candidates(dataset)
+    replay = replayed(found, 1)
+    own, *_, chance = replay.methods
+    assert [each.name for each in replay.methods] == [
+        *("tipoff", "plain XGBoost on counts", "your rules", "the largest amounts", "chance")
+    ]
+    assert own.found.low > chance.found.high
+    assert own.reviews == (found.rows["time"] // DAY).n_unique()
+    assert found.rows.filter(found.scores["your rules"] > 0, pl.col("money") <= 5000).height == 0
+    assert 0 < own.money.value <= replay.money

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from tipoff.detectors.accounts.evaluation import replay
 from tipoff.detectors.accounts.model.account_model import AccountModel
 from tipoff.detectors.accounts.reasons.catalog import CODES
 from tipoff.detectors.accounts.scoring import everyone, threshold
@@ -17,6 +18,7 @@ from tipoff.detectors.base import Detector, Scores, ScoringRun
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import ModelInfo
 from tipoff.detectors.version_info import new_outages
+from tipoff.learning.evaluation.replay import Candidates
 from tipoff.learning.promotion import PromotionDecision
 from tipoff.learning.threshold import Threshold
 
@@ -85,6 +87,9 @@ class AccountDetector(Detector[AccountModel]):
         self, dataset: Dataset, in_use: AccountModel | None, info: ModelInfo
     ) -> PromotionDecision[AccountModel]:
         return decide_promotion(dataset, in_use, info)
+
+    def candidates(self, dataset: Dataset) -> Candidates | None:
+        return replay.candidates(dataset.context)
 
     def score(self, model: AccountModel, run: ScoringRun) -> AccountScores:
         context = run.dataset.context

@@ -12,7 +12,7 @@ from tipoff.clock import MICROS, MONTH
 from tipoff.detectors.base import Scores, ScoringRun, TrainedDetector
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import ModelInfo
-from tipoff.detectors.transfers import evaluation
+from tipoff.detectors.transfers import evaluation, replay
 from tipoff.detectors.transfers.deciding import in_parts
 from tipoff.detectors.transfers.examples import MIN_LABELS, counts
 from tipoff.detectors.transfers.model import TransferModel
@@ -20,6 +20,7 @@ from tipoff.detectors.transfers.reasons import CODES
 from tipoff.detectors.transfers.rules import Listed
 from tipoff.detectors.transfers.training import classes_of, decider_for, training_table
 from tipoff.inputs.identity import OF_A_REFUND
+from tipoff.learning.evaluation.replay import Candidates
 from tipoff.learning.evaluation.runner import Outcome, Report, Trial
 from tipoff.learning.promotion import PromotionDecision
 from tipoff.words import count
@@ -94,6 +95,14 @@ class TransferDetector(TrainedDetector[TransferModel]):
             alerts=as_alerts(cases_among(rows, transfers.now)),
             summary=summary(dict(rows["decision"].value_counts().rows())),
         )
+
+    def as_reviewed(self, paired: pl.DataFrame, held_out: pl.DataFrame) -> pl.DataFrame:
+        """Reviews go to the greatest expected losses."""
+        losses = pl.col("in_use", "challenger") * held_out["worth"]
+        return paired.with_columns(losses, held_out["weight"])
+
+    def candidates(self, dataset: Dataset) -> Candidates | None:
+        return replay.candidates(dataset.transfers)
 
     def trials(self, dataset: Dataset) -> Sequence[Trial[Any]]:
         return evaluation.trials(dataset.transfers)

@@ -1,7 +1,7 @@
 """From a workspace's transfers to a model, and to what applies it."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -20,6 +20,9 @@ class TrainingTable:
     untrained: TransferModel
     examples: pl.DataFrame
     features: pl.DataFrame
+
+    def with_only(self, columns: pl.Expr) -> "TrainingTable":
+        return replace(self, features=self.features.select(columns))
 
     def fit(self, seed: int) -> TransferModel:
         model = self.untrained

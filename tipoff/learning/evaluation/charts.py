@@ -5,6 +5,7 @@ from typing import Any
 
 import altair as alt
 
+from tipoff.learning.evaluation.replay_results import CHANCE, Replay
 from tipoff.learning.evaluation.results import METRICS, Protocol, Result
 
 # Okabe and Ito's colors, which color-blind readers can tell apart, then two more and a gray.
@@ -31,6 +32,29 @@ def charts(protocol: Protocol) -> dict[str, alt.TopLevelMixin]:
     if protocol.lifetimes:
         found["How long fraud lasts"] = _lifetimes(protocol)
     return found
+
+
+def replay_charts(replay: Replay) -> dict[str, alt.TopLevelMixin]:
+    """Two panels with one axis of effort, on which a dashed line marks the chosen one."""
+    names = [method.name for method in replay.methods]
+    colors = [COLORS[-1] if name == CHANCE else COLORS[n] for n, name in enumerate(names)]
+    rows = [
+        {"name": method.name, **each.model_dump()}
+        for method in replay.methods
+        for each in method.curve
+    ]
+    efforts = [each.reviews_per_day for each in replay.methods[0].curve]
+    x = alt.X("reviews_per_day:Q", title="Reviews a day", scale=alt.Scale(type="log", nice=False))
+    x = x.axis(values=efforts, format=",d")
+    color = alt.Color("name:N", scale=alt.Scale(domain=names, range=colors), legend=LEGEND)
+    lines = _chart(rows).mark_line(point=True).encode(x, color)
+    chosen = _chart([{"reviews_per_day": replay.reviews_per_day}])
+    marker = chosen.mark_rule(color=COLORS[-1], strokeDash=[4, 4]).encode(x)
+    panels = {"Fraud found": alt.Y("found:Q", title=f"Of {replay.fraud:,} frauds")}
+    if replay.money:
+        whole = f"Of {replay.money:,.0f} {replay.currency or ''}".strip()
+        panels[replay.money_title.capitalize()] = alt.Y("money:Q", title=whole)
+    return {title: alt.layer(marker, lines.encode(y)) for title, y in panels.items()}
 
 
 def _chart(rows: Sequence[dict[str, Any]]) -> alt.Chart:

@@ -26,8 +26,12 @@ def write_report(evaluation: Evaluation, folder: Path) -> None:
         {title: chart.to_dict() for title, chart in evaluation.charts(number).items()}
         for number in range(len(evaluation.protocols))
     ]
+    replay_plots = [
+        {title: chart.to_dict() for title, chart in replay.charts().items()}
+        for replay in evaluation.replays
+    ]
     page = pages.get_template("report.html").render(
-        evaluation=evaluation, plots=plots, metrics=METRICS
+        evaluation=evaluation, plots=plots, replay_plots=replay_plots, metrics=METRICS
     )
     atomic_write(folder / "evaluation.html", page)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 from pydantic import BaseModel
 
+from tipoff.learning.evaluation.replay_results import Replay
 from tipoff.learning.evaluation.results import METRICS, Protocol, Section
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ class Evaluation(BaseModel):
     evaluated_at: datetime
     as_of: datetime | None
     false_positive_budget: float
+    replays: list[Replay] = []
+    """What a fixed number of reviews a day would have found: of accounts, and of transfers."""
     protocols: list[Protocol]
     """The walk forward comes first, where the data allows one."""
     warnings: list[str]

@@ -7,6 +7,7 @@ import polars as pl
 
 from tipoff.clock import DAY, TIME
 from tipoff.detectors.accounts.model.account_model import AccountModel
+from tipoff.detectors.accounts.rules import account_hits
 from tipoff.detectors.accounts.scoring.scorer import Scorer
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.transfers import rules
@@ -16,7 +17,6 @@ from tipoff.detectors.transfers.model import TransferModel, at_stake
 from tipoff.detectors.transfers.training import classes_of, decider_for
 from tipoff.errors import InputError
 from tipoff.learning.threshold import Threshold
-from tipoff.review.deciding.account_rules import account_hits
 from tipoff.words import count
 
 MAX_MOMENTS = 50_000

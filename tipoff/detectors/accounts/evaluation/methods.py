@@ -1,7 +1,7 @@
 """tipoff and its rivals, trained on one side of a split, and their risks on the other."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -11,13 +11,9 @@ from tipoff.detectors.accounts.evaluation.splits import Split
 from tipoff.detectors.accounts.families import family_of
 from tipoff.detectors.accounts.features import FeatureContext, FeatureSet
 from tipoff.detectors.accounts.model.anomaly import AnomalyRanks, usable_columns
-from tipoff.detectors.accounts.model.classifier import (
-    fit_ratios,
-    fit_stacker,
-    model_columns,
-    with_ratios,
-)
+from tipoff.detectors.accounts.model.classifier import Classifier, fit_ratios, with_ratios
 from tipoff.detectors.accounts.model.inputs import Inputs
+from tipoff.detectors.accounts.model.stacker import fit_small, fit_trees, model_columns
 from tipoff.detectors.accounts.reasons.typical import age_band
 from tipoff.detectors.accounts.scoring import threshold
 from tipoff.detectors.accounts.training import fitting, sampling
@@ -25,7 +21,7 @@ from tipoff.detectors.accounts.training.leaks import without_columns
 from tipoff.engine.cutoffs import CutoffRule, last_events, with_cutoffs
 from tipoff.engine.folds import ALL_FOLDS
 from tipoff.engine.horizons import Horizon
-from tipoff.learning.trees import Encoding
+from tipoff.learning.trees import Encoding, Trees
 
 PAPER_FAMILIES = ("profile", "usage", "local", "global")
 PAPER_FEATURES = (
@@ -38,6 +34,7 @@ COUNTS = (
 )
 """What a team would otherwise build: counts and sums over trailing windows, and the profile."""
 TREES_IN_FOREST = 300
+ON_ALL = range(ALL_FOLDS, ALL_FOLDS + 1)
 QUICK = {"rounds": 60, "eta": 0.15, "max_bin": 32}
 
 
@@ -46,9 +43,11 @@ class Methods:
 
     def __init__(self, split: Split, rule: CutoffRule) -> None:
         self._split, context = split, split.training
+        self._seed = context.settings.seed
         self._features = context.feature_set(rule)
         self.rows, self._share = fitting.training_rows(context, split.examples, self._features)
         self._model = fitting.fit(context, self._features, self.rows, self._share)
+        self._small_share = cast(Classifier, self._model.estimator).stacker.small_share
         self.left_out = self._model.info.left_out_columns
         self.rows = without_columns(self.rows, self.left_out)
         ratios, trained_on = (
@@ -80,16 +79,21 @@ class Methods:
         return self._headline(model.estimator.risk(Inputs.of(test)))
 
     def stacker(self, families: Collection[str], quick: bool = False) -> pl.DataFrame:
+        """On these families alone. Unless it is to be `quick`, it is blended as the product is."""
         columns = [c for c in model_columns(self._train) if family_of(c) in families]
-        return self._stack(columns, **QUICK if quick else {})
+        full = fit_trees(self._train, columns, self._seed, ON_ALL, **QUICK if quick else {})
+        margins, share = self._margins(full), self._small_share
+        if share and not quick and (small := fit_small(self._train, columns, self._seed, ON_ALL)):
+            margins = (1 - share) * margins + share * self._margins(small)
+        return self._headline(margins)
 
     def rival(self) -> pl.DataFrame | None:
-        columns = [name for name in self._train.columns if name.startswith(COUNTS)]
-        return self._stack(columns, colsample_bytree=0.6) if columns else None
+        trees = fit_rival(self._train, self._seed)
+        return self._headline(self._margins(trees)) if trees else None
 
     def paper_recipe(self, horizon: Horizon) -> pl.DataFrame | None:
         """A random forest on the paper's features, trained at that one age."""
-        context, seed = self._split.training, self._split.training.settings.seed
+        context, seed = self._split.training, self._seed
         rule = CutoffRule.NONE if self._features.rule is CutoffRule.NONE else CutoffRule.EXACT
         features = FeatureSet(tuple(f for f in context.families if f in PAPER_FAMILIES), rule)
         sample = self._split.examples.sampled(context.settings).accounts
@@ -128,14 +132,17 @@ class Methods:
         present = set(map(family_of, model_columns(self._train)))
         return [family for family in self._features.families if family in present]
 
-    def _stack(self, columns: list[str], **effort: Any) -> pl.DataFrame:
-        seed, on_all = self._split.training.settings.seed, range(ALL_FOLDS, ALL_FOLDS + 1)
-        stacker = fit_stacker(self._train, columns, seed, on_all, **effort)
-        matrix = stacker.encoding.matrix(self._test.filter("headline"))
-        return self._headline(stacker.margins(matrix, 0))
+    def _margins(self, trees: Trees) -> np.ndarray:
+        return trees.margins(trees.encoding.matrix(self._test.filter("headline")), 0)
 
     def _headline(self, risk: np.ndarray) -> pl.DataFrame:
         return self._about.filter("headline").with_columns(risk=risk)
+
+
+def fit_rival(rows: pl.DataFrame, seed: int) -> Trees | None:
+    """The plain XGBoost, as one model. None if the data has nothing to count."""
+    columns = [name for name in model_columns(rows) if name.startswith(COUNTS)]
+    return fit_trees(rows, columns, seed, ON_ALL, colsample_bytree=0.6) if columns else None
 
 
 def matched_by_age(rows: pl.DataFrame) -> pl.DataFrame:

@@ -46,32 +46,45 @@ class Split:
     The `headline` ones make the main figures."""
 
 
+class LabelArrivals:
+    """The labels as they came over time, for going back to what was known on some day."""
+
+    def __init__(self, truth: FeatureContext) -> None:
+        history = truth.history
+        self.truth, self.rule = truth, rule_for(history)
+        self.times = _arrival_times(truth, self.rule)
+        self.of_fraud = self.times.filter(history.labels["fraud"] & (self.times <= history.now))
+        undated_stays = ~pl.col("fraud") & (self.rule is CutoffRule.EXACT)
+        known_at = pl.when(undated_stays).then("known_at").otherwise(self.times)
+        self.context = truth.with_labels(history.labels.with_columns(known_at=known_at))
+        """In this, neighbors see a label only once it has come."""
+
+    def known_at(self, time: int) -> tuple[FeatureContext, Examples]:
+        """What a training at this time would have had."""
+        history, had_come = self.truth.history, self.times <= time
+        past = history.rewind(time).with_labels(history.labels.filter(had_come))
+        dated = past.with_labels(self.context.history.labels.filter(had_come))
+        return self.truth.with_history(dated), labeled_accounts(
+            past, self.truth.settings, self.rule
+        )
+
+
 def walk_forward(context: FeatureContext) -> list[Split]:
     """At each of a few dates, train on what was known then, and test until the next one."""
-    truth, settings, rule = context.history, context.settings, rule_for(context.history)
+    truth, settings, arrivals = context.history, context.settings, LabelArrivals(context)
+    rule, of_fraud = arrivals.rule, arrivals.of_fraud
     everyone = labeled_accounts(truth, settings, rule).sampled_to_test(settings)
-    came = _arrival_times(context, rule)
-    # Neighbors see a label only once it has come, so a training row sees none from its future.
-    undated_stays = ~pl.col("fraud") & (rule is CutoffRule.EXACT)
-    dated = truth.labels.with_columns(
-        known_at=pl.when(undated_stays).then("known_at").otherwise(came)
-    )
-    of_fraud = came.filter(truth.labels["fraud"] & (came <= truth.now))
     dates = sorted({int(time) for share in DATES if (time := of_fraud.quantile(share, "lower"))})
 
     moments = _moments_to_test(everyone, context, rule)
     splits = []
     for begins, ends in zip(dates, [*dates[1:], truth.now], strict=False):
-        past = truth.rewind(begins).with_labels(truth.labels.filter(came <= begins))
+        training, examples = arrivals.known_at(begins)
         test = moments.filter(pl.col("time").is_between(begins, ends, closed="right"))
-        test = test.join(past.labels, on="node", how="anti")
+        test = test.join(training.history.labels, on="node", how="anti")
         chosen = sampling.thinned(test.filter("headline"), 1)
-        split = Split(
-            context.with_history(past.with_labels(dated.filter(came <= begins))),
-            labeled_accounts(past, settings, rule),
-            context.with_labels(dated),
-            pl.concat([chosen, test.filter(~pl.col("headline"))]),
-        )
+        tested = pl.concat([chosen, test.filter(~pl.col("headline"))])
+        split = Split(training, examples, arrivals.context, tested)
         if (
             split.examples.enough
             and chosen["fraud"].value_counts()["count"].ge(MIN_TESTED).sum() == 2

@@ -42,7 +42,7 @@ class Examples:
 
     @property
     def enough(self) -> bool:
-        return min(self.fraud, self.normal) >= MIN_EXAMPLES
+        return are_enough(self.fraud, self.normal)
 
     def sampled(self, settings: Settings) -> "Examples":
         share = normal_share(self.fraud, self.normal, settings)
@@ -60,6 +60,10 @@ class Examples:
 
 
 CLEARED = ~pl.col("fraud") & pl.col("known_at").is_not_null()
+
+
+def are_enough(fraud: int, normal: int) -> bool:
+    return min(fraud, normal) >= MIN_EXAMPLES
 
 
 def normal_share(fraud: int, normal: int, settings: Settings) -> float:

@@ -18,15 +18,13 @@ from tipoff.detectors.accounts.model.anomaly import AnomalyRanks
 from tipoff.detectors.accounts.model.classifier import (
     Classifier,
     fit_ratios,
-    fit_stacker,
     fit_types,
-    margins_of,
-    model_columns,
     series_of,
     with_ratios,
 )
 from tipoff.detectors.accounts.model.inputs import Inputs
 from tipoff.detectors.accounts.model.network import Network
+from tipoff.detectors.accounts.model.stacker import Stacker, model_columns
 from tipoff.detectors.accounts.reasons.typical import Usual, mean_series
 from tipoff.detectors.accounts.reasons.wording import Wording, tie_verb
 from tipoff.detectors.accounts.training import sampling
@@ -142,10 +140,10 @@ def fit(
     columns = model_columns(rows)
     currencies = money.currency_scale(rows, context.settings.exchange_rates)
     scaled = money.scaled_rows(rows, currencies)
-    stacker = fit_stacker(
+    stacker = Stacker.fit(
         scaled, columns, seed, progress=lambda *done: log.info(TRAINING, extra={"progress": done})
     )
-    margins = margins_of(stacker, Inputs.of(scaled))
+    margins = stacker.margins(Inputs.of(scaled))
     sampled = rows["frequency"]
     rows = _without_the_queues_picks(rows, context.settings)
     scale = _scale(rows, margins, share, features.rule, context.settings)

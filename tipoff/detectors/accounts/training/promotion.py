@@ -10,12 +10,12 @@ from tipoff.detectors.accounts.model.account_model import AccountModel
 from tipoff.detectors.accounts.scoring.scorer import Scorer
 from tipoff.detectors.accounts.training import fitting
 from tipoff.detectors.accounts.training.examples import MIN_EXAMPLES, labeled_accounts
-from tipoff.detectors.accounts.training.sampling import QUARTER, TRAIN
+from tipoff.detectors.accounts.training.sampling import AT_REVIEW, QUARTER, TRAIN
 from tipoff.detectors.accounts.training.summary import AGE_BAND
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import ModelInfo
 from tipoff.engine.cutoffs import rule_for
-from tipoff.learning.promotion import PromotionDecision, compare, judge
+from tipoff.learning.promotion import Comparison, Labels, PromotionDecision, compare, judge
 from tipoff.words import count
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ def _paired(
     context: FeatureContext, in_use: AccountModel, challenger: AccountModel
 ) -> pl.DataFrame:
     """Every risk here is out of fold, or from a model that had no label for the account."""
-    rows = challenger.held_out.filter(role=TRAIN).rename({"risk": "challenger"})
+    rows = challenger.held_out.filter(pl.col("weight") > 0).rename({"risk": "challenger"})
     accounts = rows.select("user_id", "time").join(
         context.history.users, on="user_id", maintain_order="left"
     )
@@ -79,18 +79,22 @@ def _decide(
     fraud = pl.col("fraud")
     # Earlier fraud stays fraud, so that a batch of labels cannot rewrite its own test.
     earlier = paired.filter(was_fraud | ~fraud).with_columns(fraud=was_fraud)
-    found = (
-        compare("earlier", earlier, *LIKE_WITH_LIKE),
-        compare("new", paired.filter(~was_fraud), *LIKE_WITH_LIKE),
-    )
+    found = _compare("earlier", earlier), _compare("new", paired.filter(~was_fraud))
     objection = None
     if in_use.info.score_kind == "probability":
         budget = context.settings.false_positive_budget
         if challenger.info.score_kind != "probability":
             objection = "has too few labels to give probabilities"
         else:
-            objection = _flag_rate(paired, budget) or _calibration(paired)
+            trained = paired.filter(role=TRAIN)
+            objection = _flag_rate(trained, budget) or _calibration(trained)
     return judge("The challenger", challenger, found, context.settings.retrain_tolerance, objection)
+
+
+def _compare(labels: Labels, paired: pl.DataFrame) -> Comparison | None:
+    """Accounts compete for reviews with those that were active in the same quarter."""
+    reviewed = paired.filter(role=AT_REVIEW).with_columns(period=pl.col("time") // QUARTER)
+    return compare(labels, paired.filter(role=TRAIN), reviewed, *LIKE_WITH_LIKE)
 
 
 def _flag_rate(paired: pl.DataFrame, budget: float) -> str | None:

@@ -26,9 +26,12 @@ ROWS, MAX_IN_STRATUM = 3_000, 12
 FEW_ACCOUNTS = 1_000
 """Of each class, for the moments that are not trained on."""
 MIN_TRUST = 0.02
+MIN_DAYS = 3
+"""An account gives this many of its active days, or as many as it gives moments to a stratum."""
 
-TRAIN, AT_HORIZON, AT_RANDOM, AT_EVENT = "train", "horizon", "random", "event"
-"""A row's `role`. Only the first is trained on; the others set thresholds and give figures."""
+TRAIN, AT_REVIEW = "train", "review"
+AT_HORIZON, AT_RANDOM, AT_EVENT = "horizon", "random", "event"
+"""A row's `role`. The first two are trained on; the others set thresholds and give figures."""
 OF_SOME_ROLES = pl.Schema({"horizon_days": pl.Int64(), "table": pl.String()})
 
 
@@ -60,6 +63,9 @@ def training_moments(
         < by_class(*(FEW_ACCOUNTS / max(n, 1) for n in (fraud, normal)))
     )
     parts = [train]
+    if rule is CutoffRule.EXACT:
+        days = review_moments(accounts, history).drop("events").with_columns(candidates=1.0)
+        parts.append(thinned(days, most.clip(MIN_DAYS)).with_columns(role=pl.lit(AT_REVIEW)))
     if rule is not CutoffRule.NONE:
         for horizon in horizons:
             parts.append(
@@ -95,6 +101,17 @@ def candidate_moments(
         aged = aged.drop("candidates").join(of_events, on="node")
         aged = aged.with_columns(pl.col("candidates") / pl.len().over("node"))
     return pl.concat([rows, aged]).sort("node", "time", "candidates")
+
+
+def review_moments(accounts: pl.DataFrame, history: History) -> pl.DataFrame:
+    """`accounts` at the end of each day on which they had `events`, when a team would review them.
+
+    Fraud that is banned on that day is gone by then, however plainly it showed.
+    """
+    events = history.events_of(accounts["node"].to_numpy())
+    days = events.group_by("node", time=(pl.col("time") // DAY + 1) * DAY - 1).len("events")
+    rows = accounts.join(days, on="node").sort("node", "time")
+    return rows.filter(pl.col("time").is_between("begins", "ends", closed="left"))
 
 
 def thinned(candidates: pl.DataFrame, most: pl.Expr | int, *strata: pl.Expr) -> pl.DataFrame:
@@ -147,12 +164,13 @@ def at_events(accounts: pl.DataFrame, history: History) -> pl.DataFrame:
 def with_weights(rows: pl.DataFrame, now: int, share: float) -> pl.DataFrame:
     """Adds `weight`, for training, and `frequency`: how many moments of everyone a row stands for.
 
-    An account weighs the same however many moments it has. A moment of an account with no label
-    counts as normal only as far as a fraud label would have come by now.
+    An account weighs the same however many moments it has, and those at a review get half of that.
+    A moment of an account with no label counts as normal only as far as a fraud label would have
+    come by now.
     """
     train, time, known_at = pl.col("role") == TRAIN, pl.col("time"), pl.col("known_at")
     candidates = pl.col("candidates").fill_null(0)
-    each = candidates / candidates.sum().over("key")
+    each = (candidates / candidates.sum().over("key", "role")).fill_nan(0)
     dated = rows.with_columns(each=each).filter(
         train, "fraud", known_at.is_between(ALWAYS + 1, now)
     )
@@ -164,8 +182,8 @@ def with_weights(rows: pl.DataFrame, now: int, share: float) -> pl.DataFrame:
         ]
         trust = pl.when(known_at.is_null()).then(pl.Series(came).clip(MIN_TRUST)).otherwise(1.0)
     at_random = pl.col("fraud") | drawn(share)
-    frequency = candidates * trust * at_random
-    return rows.with_columns(weight=each * trust, frequency=frequency)
+    frequency = candidates * trust * (at_random & train)
+    return rows.with_columns(weight=each / each.sum().over("key") * trust, frequency=frequency)
 
 
 def lots(key: pl.Series, salt: np.ndarray | int) -> pl.Series:
