@@ -18,7 +18,8 @@ def write(graph: Graph, flags: pl.DataFrame) -> None:
         f"""MATCH (u:User {{id: $user_id[i]}}) WHERE u.label IS NULL
         SET u.risk = $risk[i], u.flagged = true, u.score_kind = $score_kind[i],
             u.reasons = $reasons[i], u.reason_codes = $reason_codes[i],
-            u.model_version = $model_version[i],
+            u.model_version = $model_version[i], u.idle_since = null,
+            u.judged_at = {from_micros("$time[i]")},
             u.flagged_live_at = {from_micros("$raised_at[i]")}""",
         flags.sort("user_id"),
     )

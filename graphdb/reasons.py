@@ -23,6 +23,16 @@ def rewrite(graph: Graph, containing: str, new: Callable[[str | None, str], str]
             f"UNWIND $rows AS row MATCH (n:{label} {{id: row.id}}) SET n.reasons = row.reasons",
             rows=[row | {"reasons": reworded(row["codes"], row["reasons"])} for row in found],
         )
+    cases = graph.run(
+        """MATCH (c:ReviewCase) WHERE c.amount IS NOT NULL AND c.reason CONTAINS $text
+        RETURN elementId(c) AS id, c.reason AS reason""",
+        text=containing,
+    )
+    graph.run(
+        """UNWIND $rows AS row MATCH (c:ReviewCase) WHERE elementId(c) = row.id
+        SET c.reason = row.reason""",
+        rows=[row | {"reason": new(None, row["reason"])} for row in cases],
+    )
     changed = []
     for row in graph.run(
         "MATCH (n:WebhookEvent) WHERE n.body CONTAINS 'reasons' RETURN n.id AS id, n.body AS body"

@@ -9,7 +9,6 @@ from dashboard.charts import accounts as account_charts
 from dashboard.ui import palette, tables, text, words
 from tipoff import Account, Explanation
 
-WEAK_SIGNS = "No fact about it is unusual by itself. The breakdown below has what adds up."
 SERIES_ACROSS = 4
 DIRECTIONS = {True: "It added them", False: "They added it"}
 
@@ -25,10 +24,7 @@ def reasons(explanation: Explanation) -> None:
             else text.address("entity", kind=kind, value=value)
             for kind, value in explanation.mentions
         }
-        if explanation.top_reasons:
-            text.sentences(text.linked(reason, links) for reason in explanation.top_reasons)
-        else:
-            text.note(WEAK_SIGNS if explanation.flagged else "Nothing about it stands out.")
+        text.sentences(text.linked(reason, links) for reason in explanation.top_reasons)
         shared = [f"{words.kind(k)} {value}" for k, value in explanation.mentions if k != "account"]
         if shared:
             text.note(text.linked(f"Shared with them: {', '.join(shared)}.", links))

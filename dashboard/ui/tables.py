@@ -30,6 +30,7 @@ WIDTHS = {
     "Case": 70,
     "Risk": 78,
     "Amount": 100,
+    "At stake": 80,
     "Likely type": 90,
     "Age": 72,
     "Status": 90,
@@ -175,7 +176,7 @@ def pager(key: str, total: int, start: int, hint: str | None = None, more: bool 
 
 
 def exported(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.select(EXPORTED)
+    return rows.select(*EXPORTED, pl.selectors.by_name("currency", "at_stake", require_all=False))
 
 
 def _columns(cells: Sequence[Cells]) -> dict[str, Any]:
@@ -227,7 +228,7 @@ def _cells(account: words.Row, now: datetime | None) -> dict[str, str | None]:
         "Account": account["user_id"],
         "Case": account["subject"].capitalize(),
         "Risk": words.risk(account),
-        "Amount": words.amount(account.get("amount"), account.get("currency")),
+        "At stake": words.amount(account.get("at_stake"), account.get("currency")),
         "First used": words.minute(account.get("first_at")),
         "Joined": words.minute(account.get("joined_at")),
         "Top reason": account["reason"],

@@ -69,6 +69,8 @@ def owner(account: Row) -> str:
 
 
 def status(account: Row) -> str:
+    if account.get("reopened"):
+        return "Reopened"
     if account["verdict"]:
         return verdict(account["verdict"])
     if account.get("snoozed_until") and not account["label"]:
@@ -79,13 +81,15 @@ def status(account: Row) -> str:
         return f"Labeled {account['label']}"
     if account["opened_by"]:
         return "Open"
+    if account.get("idle_since"):
+        return "Idle"
     return "Not scored" if account["risk"] is None else "Not flagged"
 
 
 def waiting(case: Row) -> str | None:
     """How long an open case has been in the queue."""
     closed = case["verdict"] or (case["label"] and case["subject"] == "account")
-    since = None if closed else case.get("waiting_since")
+    since = None if closed and not case.get("reopened") else case.get("waiting_since")
     return duration(datetime.now(UTC) - since) if since else None
 
 

@@ -135,9 +135,15 @@ def _figures(account: Account, explanation: Explanation | None, live: bool) -> N
     figures = {
         title: words.risk(summary),
         "Age": words.age(summary, now),
+        "At stake": words.amount(account.at_stake or None, account.currency),
         "Likely type": words.plain(summary["likely_type"]) if summary["flagged"] else None,
     }
     text.figures(figures)
+    if summary["idle_since"] and not summary["label"]:
+        text.notice(
+            f"It is idle: nothing has happened on or near it since "
+            f"{words.day(summary['idle_since'])}. So the model does not flag it, whatever its risk."
+        )
     for source, reason in account.cases.items():
         text.notice(reason if source == "audit" else f"Opened by the rule {source}. {reason}")
     if live:

@@ -31,6 +31,7 @@ SUBJECTS = {
 NOT_FOUND = "No account has an id that starts so, or such an e-mail, username, session or entity."
 MAX_FOUND = 1_000
 AGES = {None: "Any age", 7: "Up to 7 days", 30: "Up to 30 days", 120: "Up to 120 days"}
+ORDERS = {"risk": "Riskiest first", "at_stake": "Most money first"}
 LOW_THRESHOLDS = (0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15)
 THRESHOLDS = (*LOW_THRESHOLDS, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99)
 
@@ -59,7 +60,8 @@ def show() -> None:
     else:
         threshold, sizes = None, _without_accounts(review, subjects, "signups" in overview.scored)
     timed = overview.as_of is not None and "accounts" in overview.scored
-    filters = {"threshold": threshold, "most_found": MAX_FOUND, **_filters(subjects, timed)}
+    chosen = _filters(subjects, timed, overview.has_amounts)
+    filters = {"threshold": threshold, "most_found": MAX_FOUND, **chosen}
     st.session_state["queue_filters"] = filters
     if filters["reason_code"] and not filters["search"]:
         meaning = state.reason_codes()[filters["reason_code"]]
@@ -159,7 +161,7 @@ def _threshold(
         key="threshold",
         persist_state="session",
         help="Changes your view only. At the scoring's threshold or above, an account must also "
-        "pass the threshold for its age.",
+        "pass the threshold for its age. Idle accounts are left out at any threshold.",
     )
     sizes, expected = _open_cases(review, subjects, threshold), review.expect(threshold)
     figures[0].metric(
@@ -179,7 +181,7 @@ def _threshold(
     return threshold, sizes
 
 
-def _filters(subjects: list[str], timed: bool) -> dict[str, Any]:
+def _filters(subjects: list[str], timed: bool, has_amounts: bool) -> dict[str, Any]:
     choices = state.choices()
     kinds = {"any": "All cases"} | {subject: f"{subject.capitalize()}s" for subject in subjects}
     sources = {None: "Any source"} | {n: words.source(n) for n in choices["opened_by"]}
@@ -203,6 +205,7 @@ def _filters(subjects: list[str], timed: bool) -> dict[str, Any]:
             "likely_type": _choice("Type", types, bool(search)) if len(types) > 1 else None,
             "reason_code": _choice("Reason", codes, bool(search)) if len(codes) > 1 else None,
             "max_age_days": _choice("Age", AGES, bool(search)) if timed else None,
+            "order": _choice("Order", ORDERS, False) if has_amounts else "risk",
             "held_by": state.author() if _only_mine(bool(search)) else None,
         }
 

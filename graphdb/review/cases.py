@@ -2,13 +2,13 @@
 alerts on sessions, changes and transfers.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
-from graphdb.connection import Graph, to_micros
+from graphdb.connection import Graph, from_micros, to_micros
 from graphdb.review import casework, timeline
 from graphdb.review.casework import CaseKey
 from graphdb.verdicts import STANDS
@@ -21,6 +21,12 @@ STATUSES = {
     "decided": "u.verdict IN ['fraud', 'normal']",
     "any": "true",
 }
+ORDERS = ("risk", "at_stake")
+REOPENED = "u.label = 'normal' AND c.reopened_at_revision = coalesce(u.revision, 0)"
+"""Whether the case `c` was opened although `u` had been cleared. The next verdict closes it."""
+_HAS_REOPENED = """(u.label = 'normal' AND EXISTS {
+    (u)-[:HAS_CASE]->(again) WHERE again.reopened_at_revision = coalesce(u.revision, 0) })"""
+GROWTH_TO_REOPEN = 1.25
 ALERT_STATUSES = {
     "open": "said IS NULL AND coalesce(u.label, '') <> 'fraud'",
     "snoozed": "said IS NULL AND coalesce(u.label, '') <> 'fraud'",
@@ -39,11 +45,13 @@ SUBJECTS = {
 ACCOUNT = f"""u {{user_id: toString(u.id), .risk, .score_kind, .flagged, .label, .verdict,
     .fraud_type, .likely_type, .stub, ring: u.ring_id, reason: u.reasons[0],
     revision: coalesce(u.revision, 0), created_at: {to_micros("u.created_at")},
+    idle_since: {to_micros("u.idle_since")}, reopened: coalesce({_HAS_REOPENED}, false),
     snoozed_until: head(COLLECT {{
         MATCH (u)-[:HAS_REVIEW_STATE]->(s {{subject: 'account'}}) WHERE {casework.SNOOZED}
         RETURN {to_micros("s.snoozed_until")} }}),
     cases: COLLECT {{ MATCH (u)-[:HAS_CASE]->(opened:ReviewCase)
-                     RETURN opened {{.source, .reason}} ORDER BY opened.source }}}}"""
+                     RETURN opened {{.source, .reason}}
+                     ORDER BY opened.source = '{AUDIT}', opened.source }}}}"""
 """What every list of accounts says about the node `u`."""
 
 
@@ -57,9 +65,12 @@ def standing_verdict(subject: str, subject_id: str) -> str:
 
 _SAID = standing_verdict("a.subject", "a.subject_id")
 _KEYS = {"account": "[u.id, 'account', '']", "alert": "[u.id, a.subject, a.subject_id]"}
-_IS_ABOVE = (
-    "u.risk > $threshold AND u.score_kind = $score_kind AND (u.flagged OR NOT $only_flagged)"
-)
+_IS_RISKY = "u.risk > $threshold AND u.score_kind = $score_kind"
+_IS_ABOVE = f"{_IS_RISKY} AND (u.flagged OR (NOT $only_flagged AND u.idle_since IS NULL))"
+_AT_STAKE = "CASE a.subject WHEN 'transfer' THEN a.amount ELSE u.at_stake END"
+_CURRENCY = "CASE a.subject WHEN 'transfer' THEN a.currency ELSE u.at_stake_currency END"
+_RATE = f"head([rate IN $rates WHERE rate[0] IN [{_CURRENCY}, ''] | rate[1]])"
+_WORTH = f"coalesce({_AT_STAKE} * coalesce({_RATE}, 1), 0)"
 _ABOVE = f"""MATCH (u:User) WHERE {_IS_ABOVE} AND {{wanted}}
     RETURN u, null AS a, u.risk AS priority"""
 _AMONG = f"""CALL () {{{{ UNWIND $among AS id MATCH (u:User {{{{id: id}}}}) RETURN u
@@ -73,6 +84,7 @@ _JUDGED = """MATCH (u:User) WHERE u.verdict IS NOT NULL AND {wanted}
     RETURN u, null AS a, coalesce(u.risk, 0) AS priority"""
 _LISTED = f"""UNWIND $only AS key MATCH (u:User {{{{id: key[0]}}}}) WHERE {{wanted}}
     AND (NOT {_KEYS["account"]} IN $while_cases OR u.flagged OR {_IS_ABOVE}
+        OR (u.idle_since IS NOT NULL AND {_IS_RISKY})
         OR (u)-[:HAS_CASE]->() OR u.verdict IS NOT NULL)
     RETURN u, null AS a, coalesce(u.risk, 0) AS priority"""
 _FOUND = """MATCH (u:User) WHERE u.id STARTS WITH $search WITH u ORDER BY u.id LIMIT $most_found
@@ -111,6 +123,9 @@ class Selection:
     """Colleagues' cases. A key without a subject stands for all the cases of its account."""
     among: Sequence[str] | None = None
     """If given, no other account of the last scoring matches, so the rest need not be read."""
+    order: str = "risk"
+    rates: Mapping[str, float] = field(default_factory=dict)
+    """What one unit of each currency is worth, for the order by what is at stake."""
 
     @property
     def is_all_open_accounts(self) -> bool:
@@ -123,7 +138,8 @@ class Selection:
         values = dict(vars(self))
         for name in ("only", "while_cases", "snoozed", "taken"):
             values[name] = [list(key) for key in values[name] or ()]
-        return values
+        # That of no named currency comes last, and stands for any other.
+        return values | {"rates": sorted(map(list, self.rates.items()), reverse=True)}
 
     def match(self) -> str:
         """Cypher that yields each `u`, its alert `a` or null, and a `priority`, with repeats."""
@@ -136,17 +152,25 @@ class Selection:
 
     def _accounts(self) -> list[str]:
         # The few that have a verdict are quicker to find by its own index.
-        above = _ABOVE + _ENOUGH if self.status in ("open", "any") else _ABOVE
+        can_stop = self.status in ("open", "any") and self.order == "risk"
+        above = _ABOVE + _ENOUGH if can_stop else _ABOVE
         above = above if self.among is None else _AMONG
         sources = {None: [above, _OPENED], MODEL: [above]}.get(self.source, [_OPENED])
         if self.source is None and self.only is not None:
             sources = [_LISTED]
         elif self.source is None and self.status != "open":
             sources.append(_JUDGED)
-        wanted = self._wanted(STATUSES[self.status], "account")
-        if self.likely_type:
-            wanted += " AND u.likely_type = $likely_type"
-        return [source.format(wanted=wanted) for source in sources]
+        reopened = {_OPENED: REOPENED, _LISTED: _HAS_REOPENED}
+        parts = []
+        for source in sources:
+            status = STATUSES[self.status]
+            if source in reopened and self.status in ("open", "snoozed"):
+                status = f"({status} OR {reopened[source]})"
+            wanted = self._wanted(status, "account")
+            if self.likely_type:
+                wanted += " AND u.likely_type = $likely_type"
+            parts.append(source.format(wanted=wanted))
+        return parts
 
     def _alerts(self) -> str:
         """Only a model opens them, and they have no likely type."""
@@ -172,11 +196,13 @@ class Selection:
 
 def page(graph: Graph, selection: Selection, offset: int, limit: int) -> list[dict[str, Any]]:
     """An alert's row has its own risk, reason and verdict in place of the account's."""
-    exact_first = "u.id <> $search, " if selection.search else ""
+    first = "u.id <> $search, " if selection.search else ""
+    if selection.order == "at_stake":
+        first += f"{_WORTH} DESC, "
     [found] = graph.run(
         f"""{selection.match()}
         WITH u, a, max(priority) AS priority
-        ORDER BY {exact_first}priority DESC, coalesce(a.expected_loss, 0) DESC,
+        ORDER BY {first}priority DESC, coalesce(a.expected_loss, 0) DESC,
             coalesce(a.risk, 2) DESC, u.id, a.id
         SKIP $offset LIMIT $limit RETURN collect([u.id, a.subject, a.subject_id]) AS cases""",
         **selection.parameters,
@@ -191,10 +217,11 @@ def page(graph: Graph, selection: Selection, offset: int, limit: int) -> list[di
             MATCH (u)-[:HAS_REVIEW_STATE]->(s) WHERE s.subject = coalesce(a.subject, 'account')
             AND s.subject_id = coalesce(a.subject_id, '') RETURN {casework.STATE} }}) AS state
         WITH u, a, account {{.*, assignee: state.assignee, claimed_by: state.claimed_by,
+            at_stake: {_AT_STAKE}, currency: {_CURRENCY},
             snoozed_until: state.snoozed_until, waiting_since: {timeline.WAITING_SINCE}}} AS account
         RETURN CASE WHEN a IS NULL THEN account ELSE account {{.*, subject: a.subject,
             subject_id: a.subject_id, risk: a.risk, score_kind: a.score_kind, reason: a.reason,
-            amount: a.amount, currency: a.currency, expected_loss: a.expected_loss,
+            amount: a.amount, expected_loss: a.expected_loss, reopened: false,
             verdict: {_SAID}, flagged: true, fraud_type: null, likely_type: null, cases: []
         }} END AS row""",
         cases=found["cases"],
@@ -214,7 +241,7 @@ def count(graph: Graph, selection: Selection) -> int:
 
 def beyond_scores(graph: Graph, selection: Selection) -> int:
     """Open accounts, less those above the threshold: cases add; labels and snoozes take away."""
-    below = f"{STATUSES['open']} AND NOT coalesce({_IS_ABOVE}, false)"
+    below = f"({STATUSES['open']} AND NOT coalesce({_IS_ABOVE}, false) OR {REOPENED})"
     below += f" AND NOT {_KEYS['account']} IN $snoozed"
     [row] = graph.run(
         f"""CALL () {{ {_OPENED.format(wanted=below)} }} WITH count(DISTINCT u) AS opened
@@ -262,17 +289,61 @@ def add(graph: Graph, source: str, cases: pl.DataFrame) -> None:
     graph.write(
         f"""MATCH (u:User {{id: $user_id[i]}}) WHERE u.label IS NULL
         MERGE (u)-[:HAS_CASE]->(c:ReviewCase {{source: $source}})
-        ON CREATE SET c.opened_at = datetime({{timezone: 'Z'}})
+        ON CREATE SET c.opened_at = {casework.NOW}, c.judged_at = u.judged_at
         SET c.reason = $reason[i], c.priority = {priority}""",
         cases,
         source=source,
     )
 
 
+def add_with_amounts(graph: Graph, source: str, cases: pl.DataFrame) -> None:
+    """As `add`, with the `total` of money behind each case, its `currency`, and when it last grew.
+
+    A closed case keeps the total that was cleared, and opens again once that has grown. An account
+    that was cleared without such a case gets one if the total grew `at` a later time.
+    """
+    graph.write(
+        f"""MATCH (u:User {{id: $user_id[i]}})
+        OPTIONAL MATCH (u)-[:HAS_CASE]->(c:ReviewCase {{source: $source}})
+        WITH u, i, c, coalesce(u.label IS NULL OR {REOPENED}, false) AS is_open
+        WHERE is_open OR u.label = 'normal' AND CASE
+            WHEN c IS NOT NULL AND coalesce(c.currency, '') = coalesce($currency[i], '')
+            THEN $total[i] >= $growth * c.amount
+            ELSE {from_micros("$at[i]")} > u.labeled_at END
+        WITH u, i, is_open AND c IS NOT NULL AS was_open
+        MERGE (u)-[:HAS_CASE]->(c:ReviewCase {{source: $source}})
+        SET c.reason = $reason[i], c.amount = $total[i], c.currency = $currency[i],
+            c.opened_at = CASE WHEN was_open THEN c.opened_at ELSE {casework.NOW} END,
+            c.judged_at = CASE WHEN was_open THEN c.judged_at ELSE u.judged_at END,
+            c.reopened_at_revision = CASE u.label WHEN 'normal' THEN coalesce(u.revision, 0) END""",
+        cases.select("user_id", "reason", "total", "currency", "at"),
+        source=source,
+        growth=GROWTH_TO_REOPEN,
+    )
+
+
+def with_amounts(graph: Graph) -> list[dict[str, Any]]:
+    """The open cases that `add_with_amounts` made."""
+    return graph.run(
+        f"""MATCH (c:ReviewCase)<-[:HAS_CASE]-(u:User)
+        WHERE c.amount IS NOT NULL AND (u.label IS NULL OR {REOPENED})
+        RETURN c {{.source, .amount, .currency, user_id: u.id, idle: u.idle_since IS NOT NULL}}
+            AS row"""
+    )
+
+
+def set_priorities(graph: Graph, rows: pl.DataFrame) -> None:
+    graph.write(
+        """MATCH (:User {id: $user_id[i]})-[:HAS_CASE]->(c:ReviewCase {source: $source[i]})
+        SET c.priority = $priority[i]""",
+        rows,
+    )
+
+
 def withdraw(graph: Graph, keep: list[str]) -> None:
     """Remove the undecided cases of every source but these."""
     graph.run(
-        """MATCH (c:ReviewCase)<-[:HAS_CASE]-(u:User)
-        WHERE NOT c.source IN $keep AND u.verdict IS NULL DETACH DELETE c""",
+        f"""MATCH (c:ReviewCase)<-[:HAS_CASE]-(u:User)
+        WHERE NOT c.source IN $keep AND (u.verdict IS NULL OR {REOPENED}) DETACH DELETE c""",
         keep=keep,
     )

@@ -41,6 +41,17 @@ def handed_over(graph: Graph) -> list[CaseKey]:
     return _keys(graph, "s.assignee IS NOT NULL AND NOT coalesce(s.was_case, false)")
 
 
+def in_progress(graph: Graph) -> list[str]:
+    """The flagged accounts that someone has claimed, assigned or snoozed."""
+    [row] = graph.run(
+        f"""MATCH (s:ReviewState {{subject: 'account'}})<-[:HAS_REVIEW_STATE]-(u:User)
+        WHERE u.flagged AND u.label IS NULL
+        AND ({CLAIMANT} IS NOT NULL OR s.assignee IS NOT NULL OR s.snoozed_until IS NOT NULL)
+        RETURN collect(toString(u.id)) AS ids"""
+    )
+    return list(row["ids"])
+
+
 def taken_from(graph: Graph, name: str) -> list[CaseKey]:
     """A claim covers the whole account, since verdicts on two of its cases would conflict."""
     claimed = _keys(graph, f"NOT {_is_named(CLAIMANT)}", name=name)

@@ -1,6 +1,7 @@
 """What happened to an account in review, apart from verdicts: flags, notes and handovers.
 
-Each is a `ReviewEvent` node. A flag is open until it has an `ended_at`.
+Each is a `ReviewEvent` node. A flag is open until it has an `ended_at`. Those times are the
+clock's. A flag on an account also has them in the data's time: `judged_at` and `judged_until`.
 """
 
 from collections.abc import Sequence
@@ -31,7 +32,7 @@ def record_flags(graph: Graph, user_ids: Sequence[str] | None = None) -> None:
             WHEN 'account' THEN u.label IS NULL AND NOT coalesce(u.flagged, false)
             ELSE NOT EXISTS {{
                 (u)-[:HAS_ALERT]->(:Alert {{subject: e.subject, subject_id: e.subject_id}}) }} END
-        SET e.ended_at = {NOW}""",
+        SET e.ended_at = {NOW}, e.judged_until = u.judged_at""",
         ids=ids,
     )
     accounts = f"{users} WHERE u.flagged AND u.label IS NULL WITH u, null AS a"
@@ -43,10 +44,23 @@ def record_flags(graph: Graph, user_ids: Sequence[str] | None = None) -> None:
             WITH u, a, coalesce(a, u) AS scored WHERE NOT EXISTS {{ {_OPEN_FLAG} }}
             CREATE (u)-[:HAS_REVIEW_EVENT]->(:ReviewEvent {{kind: 'flagged', at: {NOW},
                 subject: coalesce(a.subject, 'account'), subject_id: coalesce(a.subject_id, ''),
-                risk: scored.risk, score_kind: scored.score_kind,
+                risk: scored.risk, score_kind: scored.score_kind, judged_at: scored.judged_at,
                 text: coalesce(a.reason, scored.reasons[0])}})""",
             ids=ids,
         )
+
+
+def flags(graph: Graph, user_ids: Sequence[str], but: str) -> list[dict[str, Any]]:
+    """Those that these users ever had, and their cases from any source `but` this one."""
+    return graph.run(
+        """UNWIND $ids AS id MATCH (u:User {id: id}) CALL (u) {
+            MATCH (u)-[:HAS_REVIEW_EVENT]->(e {kind: 'flagged'}) RETURN properties(e) AS flag
+            UNION ALL MATCH (u)-[:HAS_CASE]->(c:ReviewCase) WHERE c.source <> $but
+            RETURN c {subject: 'account', subject_id: '', at: c.opened_at, .judged_at} AS flag
+        } RETURN flag {.*, user_id: id} AS row""",
+        ids=list(user_ids),
+        but=but,
+    )
 
 
 def add_note(graph: Graph, case: CaseKey, text: str, author: str) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tipoff.cli import reports
+from tipoff.cli import reports, summaries
 from tipoff.cli.app import Out, SkipBadRows, Tables, WorkspaceOption, opened
 from tipoff.words import count
 
@@ -42,13 +42,14 @@ def retrain(
 def status(
     context: typer.Context, as_json: Json = False, workspace: WorkspaceOption = None
 ) -> None:
-    """Show the last runs, freshness and drift. Exits with 1 on any warning."""
+    """Show the last runs, freshness, drift and the month's catch. Exits with 1 on any warning."""
     with opened(context, workspace) as tipoff:
         found = tipoff.status()
     if as_json:
         print(found.model_dump_json(indent=2))
     else:
         reports.print_status(found)
+        summaries.print_last_month(found.last_month)
     raise typer.Exit(0 if found.healthy else 1)
 
 

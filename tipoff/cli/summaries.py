@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tipoff.jobs.results import Scored
     from tipoff.learning.threshold import Threshold
     from tipoff.review.cypher.results import QueryResult
+    from tipoff.review.last_month import LastMonth
     from tipoff.store.loading import Loaded
 
 TOP_CASES = 8
@@ -87,13 +88,13 @@ def print_scores(scored: Scored, out: Path | str | None) -> None:
     if not scored.published:
         print("The queue and the stored scores are as they were.")
     elif len(scored.accounts):
-        top = scored.accounts[scored.labeled.arg_min() or 0, "user_id"]
+        top = next(iter(scored.reviewable["user_id"]), scored.accounts[0, "user_id"])
         print(printable(f"To see why: tipoff explain {top}"))
 
 
 def _print_accounts(scored: Scored) -> None:
     accounts = scored.accounts
-    cases = accounts.filter(~scored.labeled).head(TOP_CASES)
+    cases = scored.reviewable.head(TOP_CASES)
     if len(cases):
         print("The riskiest accounts that have no label yet:")
         shown = cases.select("user_id", "risk", "reasons").rows()
@@ -111,6 +112,11 @@ def print_explanation(account: Explanation) -> None:
     kind = SCORE_KINDS[account.score_kind]
     when = f" as of {account.cutoff:%Y-%m-%d %H:%M} UTC" if account.cutoff else ""
     print(f"By model {account.model_version}{when}. The risk is {kind}.")
+    if account.idle_since:
+        print(
+            f"It is idle: nothing has happened on or near it since {account.idle_since:%Y-%m-%d}, "
+            "so it is not flagged whatever its risk."
+        )
     for reason in account.top_reasons:
         print(printable(f"  - {reason}"))
     if account.likely_type:
@@ -124,6 +130,13 @@ def print_explanation(account: Explanation) -> None:
             print()
             rows = ((f"{reason.weight:+.2f}", reason.family, reason.sentence) for reason in reasons)
             print_table(("weight", "evidence", f"what {title}"), rows)
+
+
+def print_last_month(month: LastMonth | None) -> None:
+    if month:
+        print("\nThe last 30 days")
+        for sentence in month.summary:
+            print(f"  {sentence}")
 
 
 def print_rows(result: QueryResult) -> None:

@@ -31,6 +31,9 @@ NO_ACCOUNTS = pl.Schema(
         "reason_codes": pl.List(pl.String),
         "label": pl.String(),
         "labeled": pl.Boolean(),
+        "idle_since": TIME,
+        "currency": pl.String(),
+        "at_stake": pl.Float64(),
     }
 ).to_frame()
 """The accounts' table of a version that has no account model."""
@@ -45,6 +48,8 @@ FIRST_RISKS = pl.Schema(
 )
 RISK_HISTORY = pl.Schema({"user_id": pl.String(), "time": TIME, "risk": pl.Float64()})
 RULE_HITS = pl.Schema(dict.fromkeys(("name", "user_id", "label"), pl.String()))
+SCORINGS = pl.Schema({"number": pl.Int64(), "time": TIME, "scored_at": TIME})
+"""The `time` is the data's. For data without times, it is `scored_at`."""
 NOTICEABLE_MOVE = 0.01
 
 
@@ -123,6 +128,9 @@ class ScoreStore:
         info: ScoringInfo,
     ) -> None:
         accounts = tables.get("accounts", NO_ACCOUNTS).sort("user_id")
+        this = [(info.number, info.as_of or info.scored_at, info.scored_at)]
+        scorings = [self.scorings(), pl.DataFrame(this, SCORINGS, orient="row")]
+        tables = {**tables, "scorings": pl.concat(rows for rows in scorings if rows is not None)}
         shutil.rmtree(self._path(info), ignore_errors=True)
         with atomic_folder(self._path(info)) as path:
             for file in files.glob("*.parquet"):
@@ -159,6 +167,12 @@ class ScoreStore:
         """A stored table. It is there only if the scoring had its detector."""
         file = self._path(info) / f"{name}.parquet"
         return pl.scan_parquet(file, glob=False) if file.exists() else None
+
+    def scorings(self) -> pl.DataFrame | None:
+        """All of them so far, as SCORINGS."""
+        last = self.latest()
+        rows = self.table(last, "scorings") if last else None
+        return None if rows is None else rows.collect()
 
     def account_rule_hits(self) -> pl.DataFrame:
         """The accounts that each rule found when it last ran."""

@@ -14,6 +14,7 @@ from tipoff.detectors.accounts.training.leaks import (
     left_out_notes,
     without_columns,
 )
+from tipoff.detectors.labels import LABEL
 from tipoff.detectors.transfers import training
 from tipoff.detectors.transfers.tables import Transfers
 from tipoff.engine.cutoffs import rule_for, with_cutoffs
@@ -21,8 +22,6 @@ from tipoff.errors import InputError
 from tipoff.jobs.moments import known_moments, note_unknown
 
 log = logging.getLogger(__name__)
-
-LABEL = pl.col("fraud").replace_strict({True: "fraud", False: "normal"}, default=None)
 
 
 def training_table(context: FeatureContext) -> pl.DataFrame:

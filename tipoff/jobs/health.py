@@ -14,6 +14,7 @@ from tipoff.jobs.label_gate import LabelGate
 from tipoff.jobs.runs import Run, RunLog
 from tipoff.jobs.webhooks import Webhooks
 from tipoff.review.api import Review
+from tipoff.review.last_month import LastMonth
 from tipoff.settings import Settings
 from tipoff.store.folder import Folder
 from tipoff.store.logs import Logs, Manifest
@@ -52,6 +53,8 @@ class Status(BaseModel, frozen=True):
     runs: list[Run]
     webhooks_waiting: int | None = None
     """None unless webhooks are set up."""
+    last_month: LastMonth | None = None
+    """None if the database does not answer."""
 
 
 def read_status(folder: Folder, review: Review, webhooks: Webhooks, settings: Settings) -> Status:
@@ -75,7 +78,7 @@ def read_status(folder: Folder, review: Review, webhooks: Webhooks, settings: Se
         warnings.append(model.warning)
     if held := LabelGate(folder.labels).held_because:
         warnings.append(held)
-    verdicts = backlog = None
+    verdicts = backlog = last_month = None
     if last:
         warnings += last.outages
         if last.threshold.is_no_better_than_chance:
@@ -90,6 +93,7 @@ def read_status(folder: Folder, review: Review, webhooks: Webhooks, settings: Se
         warnings += filter(None, [backlog.warning])
         warnings += review.broken_rules()
         verdicts = _precision(review, last) if last else None
+        last_month = review.last_month()
     except TipoffError as error:
         warnings.append(str(error))
     return Status(
@@ -103,6 +107,7 @@ def read_status(folder: Folder, review: Review, webhooks: Webhooks, settings: Se
         verdicts=verdicts,
         runs=runs[:RUNS_SHOWN],
         webhooks_waiting=backlog.waiting if backlog and backlog.on else None,
+        last_month=last_month,
     )
 
 

@@ -13,6 +13,7 @@ import polars as pl
 from tipoff.detectors.accounts.compiling import compiling_aside
 from tipoff.detectors.accounts.features import FeatureContext
 from tipoff.detectors.accounts.scoring import threshold
+from tipoff.detectors.accounts.scoring.triage import Triage
 from tipoff.detectors.dataset import Dataset
 from tipoff.detectors.model_info import ModelInfo
 from tipoff.detectors.model_store import ModelStore
@@ -140,7 +141,7 @@ class Jobs:
         if out:
             scored.write(out)
         if scored.published:
-            audit.open_cases(graph, scored.accounts.filter(~scored.labeled), dataset.settings)
+            audit.open_cases(graph, scored.reviewable, dataset.settings)
             open_cases(self.console, self.scores)
             self.models.prune(dataset.settings.keep_models)
         return scored
@@ -160,7 +161,8 @@ class Jobs:
         with self.reading() as dataset:
             context = dataset.context
             stored_ids = self.privacy.stored_ids(asked.select("user_id"))["user_id"]
-            rows = score_moments(context, model, self.threshold_for(version), asked, stored_ids)
+            limits, triage = self.threshold_for(version), Triage(self.scores.scorings())
+            rows = score_moments(context, model, limits, triage, asked, stored_ids)
             rows = self.privacy.shown(rows)
         if out:
             atomic_write(out / "moments.csv", to_csv(rows))

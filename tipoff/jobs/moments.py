@@ -10,6 +10,7 @@ from tipoff.clock import TIME
 from tipoff.detectors.accounts.features import FeatureContext
 from tipoff.detectors.accounts.model.account_model import AccountModel
 from tipoff.detectors.accounts.scoring.scorer import Scorer
+from tipoff.detectors.accounts.scoring.triage import Triage
 from tipoff.detectors.model_store import ModelStore
 from tipoff.engine.cutoffs import last_events
 from tipoff.engine.history import History
@@ -59,6 +60,7 @@ def score_moments(
     context: FeatureContext,
     model: AccountModel,
     threshold: Threshold,
+    triage: Triage,
     asked: pl.DataFrame,
     stored_ids: pl.Series,
 ) -> pl.DataFrame:
@@ -69,14 +71,16 @@ def score_moments(
     context = context.with_history(context.history.with_verdicts_by(context.history.now))
     wanted, there = known_moments(context.history, asked, stored_ids)
     log.info(f"Scoring {count(len(there), 'moment')}")
-    risk, age = Scorer(context, model).risks(there), there["time"] - there["start"]
+    scorer = Scorer(context, model)
+    risk, age = scorer.risks(there), there["time"] - there["start"]
     at_event = last_events(there, context.history).eq_missing(there["time"]) | (age == 0)
+    is_above = risk > threshold.at_age(age.to_numpy(), at_event.to_numpy())
     found = there.select(
         "user_id",
         "time",
         risk=risk,
         score_kind=pl.lit(model.info.score_kind),
-        flagged=risk > threshold.at_age(age.to_numpy(), at_event.to_numpy()),
+        flagged=triage.idle_since(scorer, there).is_null() & pl.Series(is_above),
     )
     rows = wanted.join(found, on=["user_id", "time"], how="left", maintain_order="left")
     note_unknown("risk", asked.filter(rows["risk"].is_null())["user_id"])

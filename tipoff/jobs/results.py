@@ -7,6 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from tipoff.detectors.accounts.detector import AccountScores
+from tipoff.detectors.accounts.scoring import triage
+from tipoff.detectors.accounts.scoring.idle import IS_IDLE
 from tipoff.detectors.base import Scores
 from tipoff.detectors.model_info import ModelInfo
 from tipoff.detectors.score_store import NO_ACCOUNTS
@@ -22,7 +24,7 @@ class Scored:
     files: dict[str, pl.DataFrame]
     """The rows of each output file that the data allows, by its name."""
     summaries: list[str]
-    """A line from each detector but that of accounts."""
+    """What each detector has to say."""
     threshold: Threshold
     model: ModelInfo
     total: int | None = None
@@ -41,8 +43,7 @@ class Scored:
                 files.update(result.files)
         for result in results:
             if ACCOUNTS in files and (more := result.account_columns) is not None:
-                accounts = files[ACCOUNTS]
-                files[ACCOUNTS] = accounts.join(more, "user_id", "left", maintain_order="left")
+                files[ACCOUNTS] = with_columns_of(files[ACCOUNTS], more)
         summaries = [result.summary for result in results if result.summary]
         return cls({name: flat(rows) for name, rows in files.items()}, summaries, threshold, model)
 
@@ -54,6 +55,11 @@ class Scored:
     def labeled(self) -> pl.Series:
         """For each row of `accounts`, whether the account has a label already."""
         return self.accounts["label"].is_not_null().alias("labeled")
+
+    @property
+    def reviewable(self) -> pl.DataFrame:
+        """The rows of `accounts` that have no label and are not idle."""
+        return self.accounts.filter(~self.labeled, ~IS_IDLE)
 
     @property
     def signups(self) -> pl.DataFrame | None:
@@ -74,6 +80,12 @@ class Scored:
     def write(self, folder: Path) -> None:
         for name, rows in self.files.items():
             atomic_write(folder / name, to_csv(rows))
+
+
+def with_columns_of(accounts: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
+    """The rows of accounts.csv, with another detector's columns in their place."""
+    rows = accounts.join(more, "user_id", "left", maintain_order="left")
+    return rows.select(pl.exclude(triage.COLUMNS), *triage.COLUMNS)
 
 
 def flat(rows: pl.DataFrame) -> pl.DataFrame:

@@ -19,6 +19,7 @@ from tipoff.detectors.score_store import ScoreStore
 from tipoff.jobs.node_measures import node_measures
 from tipoff.jobs.publishing import Scoring, publish
 from tipoff.jobs.results import Scored
+from tipoff.review import fraud_log
 from tipoff.threads import thread_pool
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,8 @@ def score_and_publish(
             measures = measuring.result()
         run.memo.clear()
         history.forget_results()
-        scoring = Scoring(run.results, measures, run.version.version, moment(history.now), folder)
+        results = [*run.results, fraud_log.extended(dataset, run.results, store)]
+        scoring = Scoring(results, measures, run.version.version, moment(history.now), folder)
         publish(scoring, graph, store, dataset.settings, announce=not history.rewound)
     if not history.rewound:
         context.snapshots.drop_unused()

@@ -37,6 +37,7 @@ from tipoff.review.cases.verdicts import Decided, Verdict, require_subject, with
 from tipoff.review.cypher.console import Console, Library
 from tipoff.review.cypher.results import QueryResult
 from tipoff.review.deciding import lists, replay, transfers
+from tipoff.review.last_month import NO_RECORD, ON_SPARK, LastMonth, read_last_month
 from tipoff.review.network import subgraphs
 from tipoff.review.network.entities import Entities, Entity, entities_of, tie_in_words
 from tipoff.review.network.rings import Ring, read_ring
@@ -112,6 +113,8 @@ class Review:
     def queue(self, *, offset: int = 0, limit: int = ALL, **filters: Any) -> pl.DataFrame:
         """Cases, highest risk first, with the audit sample mixed in.
 
+        With `order="at_stake"`, those with the most money `at_stake` come first.
+
         The filters are `threshold`, `status` (open, snoozed, unsure, decided or any), `opened_by`,
         `likely_type`, `reason_code`, `max_age_days`, `held_by` (claimed by or assigned to that
         person) and `free_for` (held by nobody else).
@@ -124,7 +127,7 @@ class Review:
         """
         selection = self._selection(**filters)
         with self._using() as graph:
-            rows = cases.page(graph, selection, offset, limit)
+            rows = queue.page(graph, ScoreTables(self._scores), selection, offset, limit)
         return frames.accounts(rows, self._now).hstack(frames.frame(rows, frames.CASE_STATE))
 
     def queue_size(self, **filters: Any) -> int:
@@ -149,6 +152,15 @@ class Review:
     def expect(self, threshold: float) -> Threshold:
         """The catch and the false alarms above this risk, from out-of-fold scores."""
         return expect(self._models, self._scores, threshold)
+
+    def last_month(self) -> LastMonth:
+        """How much of the newly labeled fraud had been flagged beforehand, and how early."""
+        if self._folder.extract.exists():
+            return LastMonth(unknown_because=ON_SPARK)
+        if (scorings := self._scores.scorings()) is None:
+            return LastMonth(unknown_because=NO_RECORD)
+        with self._using() as graph:
+            return read_last_month(graph, ScoreTables(self._scores), scorings)
 
     # Sharing the queue. A case is named as in `decide`
 
@@ -702,9 +714,9 @@ class Review:
         with self._logging("query", self._query_text(text, parameters)):
             rule = (DEFAULT_RULES | self._console.settings.rules).get(text.strip())
             if rule is None and not on and rules.is_cypher(text):
-                return rules.try_rule(self._console, text, parameters)
+                return rules.try_query(self._console, self._scores, text, parameters)
             if rule and rule.query:
-                return rules.try_rule(self._console, rule.query, parameters)
+                return rules.try_query(self._console, self._scores, rule.query, parameters)
             return self._replay(rule or _condition(text, on or "transfer"))
 
     def all_rules(self) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import polars as pl
 from graphdb.review.cases import MODEL
 from tipoff.clock import TIME
 from tipoff.review.cypher.results import plain
+from tipoff.settings.rules import PAID_BY_FRAUD
 
 _SCORE = {"user_id": pl.String, "risk": pl.Float64, "score_kind": pl.String}
 ACCOUNTS = _SCORE | {
@@ -23,6 +24,8 @@ ACCOUNTS = _SCORE | {
     "ring": pl.Int64,
     "revision": pl.Int64,
     "snoozed_until": TIME,
+    "idle_since": TIME,
+    "reopened": pl.Boolean,
     "subject": pl.String,
     "subject_id": pl.String,
     "cases": pl.List(pl.Struct({"source": pl.String, "reason": pl.String})),
@@ -34,6 +37,7 @@ CASE_STATE = {
     "waiting_since": TIME,
     "claimed_by": pl.String,
     "assignee": pl.String,
+    "at_stake": pl.Float64,
 }
 PARTS = {"subject": pl.String, "subject_id": pl.String}
 EVENTS = {
@@ -118,11 +122,13 @@ def accounts(records: Iterable[Mapping[str, Any]], now: datetime) -> pl.DataFram
     """With each account's `age_days`, what it was `opened_by`, and the foremost `reason`."""
     cases, flagged = pl.col("cases"), pl.col("flagged").fill_null(False)
     sources = cases.list.eval(pl.element().struct["source"])
+    is_on_money = pl.element().struct["source"] == PAID_BY_FRAUD
+    on_money = cases.list.filter(is_on_money).list.first().struct["reason"]
     by_model = pl.concat_list(pl.when(flagged).then(pl.lit(MODEL)), sources).list.drop_nulls()
     return (
         frame(records, ACCOUNTS)
         .with_columns(
-            reason=pl.coalesce("reason", cases.list.first().struct["reason"]),
+            reason=pl.coalesce(on_money, "reason", cases.list.first().struct["reason"]),
             age_days=(pl.lit(now, TIME) - pl.col("created_at")).dt.total_days().clip(0),
             opened_by=by_model.list.join(", "),
             stub=pl.col("stub").fill_null(False),

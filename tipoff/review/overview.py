@@ -7,6 +7,7 @@ from tipoff.detectors.model_info import ModelInfo
 from tipoff.detectors.model_store import ModelStore
 from tipoff.detectors.score_store import ScoreStore
 from tipoff.errors import InputError
+from tipoff.review.score_tables import ScoreTables
 
 DETECTORS = ("signups", "sessions", "older", "decisions")
 
@@ -28,6 +29,8 @@ class Overview:
     """What the last scoring judged: any of accounts, signups, sessions, older and decisions."""
     warning: str | None = None
     """Set if the model that gave the scores is no better than chance."""
+    has_amounts: bool = False
+    """Whether cases have money at stake."""
 
 
 def read_overview(models: ModelStore, scores: ScoreStore, empty: bool, simulated: bool) -> Overview:
@@ -38,7 +41,7 @@ def read_overview(models: ModelStore, scores: ScoreStore, empty: bool, simulated
     if (last := scores.latest()) is None:
         return Overview(empty, simulated, scores.unfinished, model)
     scorer = models.info(last.model_version)
-    detected = (name for name in DETECTORS if scores.table(last, name) is not None)
+    detected = [name for name in DETECTORS if scores.table(last, name) is not None]
     return Overview(
         empty,
         simulated,
@@ -50,4 +53,5 @@ def read_overview(models: ModelStore, scores: ScoreStore, empty: bool, simulated
         scorer.score_kind == "rank",
         ("accounts", *detected) if scorer.horizons else tuple(detected),
         scorer.warning,
+        bool(ScoreTables(scores).rates) if scorer.horizons else "decisions" in detected,
     )

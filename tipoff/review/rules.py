@@ -11,14 +11,16 @@ import polars as pl
 from graphdb import failed_rules
 from graphdb.review import accounts, cases
 from tipoff.detectors.accounts.rules import hits_now
+from tipoff.detectors.accounts.scoring.mules import NO_MULES
+from tipoff.detectors.accounts.scoring.stakes import worth
 from tipoff.detectors.score_store import RULE_HITS, ScoreStore
 from tipoff.errors import InputError
 from tipoff.review import frames
 from tipoff.review.cypher.console import Console, Library
 from tipoff.review.cypher.results import as_text
-from tipoff.review.deciding.transfers import account_rules
+from tipoff.review.deciding.transfers import account_rules, is_built_in
 from tipoff.review.score_tables import ScoreTables
-from tipoff.settings.rules import DEFAULT_RULES, Rule
+from tipoff.settings.rules import DEFAULT_RULES, PAID_BY_FRAUD, Rule
 from tipoff.words import count
 
 log = logging.getLogger(__name__)
@@ -61,7 +63,24 @@ class RulePreview:
 
 
 def try_rule(console: Console, rule: str, parameters: Mapping[str, Any] | None) -> RulePreview:
-    hits = _hits(console, rule, parameters)
+    return _preview(console, _hits(console, rule, parameters))
+
+
+def try_query(
+    console: Console, scores: ScoreStore, query: str, parameters: Mapping[str, Any] | None
+) -> RulePreview:
+    """As `try_rule`, and also for the built-in rule, whose hits are the last scoring's."""
+    if not is_built_in(query.strip(), Library.read(console.own_queries)):
+        return try_rule(console, query, parameters)
+    if parameters:
+        raise InputError(
+            f"{PAID_BY_FRAUD} takes no parameters.\nSet fraud_money_share, and run `tipoff score`."
+        )
+    scores.require_latest()
+    return _preview(console, _mules(scores).select("user_id", "reason"))
+
+
+def _preview(console: Console, hits: pl.DataFrame) -> RulePreview:
     with console.database.using() as graph:
         found = frames.accounts(accounts.read(graph, hits["user_id"].to_list()), console.now)
     found = found.drop("reason").join(hits, on="user_id", maintain_order="left")
@@ -84,7 +103,7 @@ def open_cases(console: Console, scores: ScoreStore) -> None:
     for problem in library.problems.values():
         log.warning(f"A saved query was skipped. {problem}")
     disabled, known = settings.disabled_rules, {*library.queries, *library.problems}
-    for name in sorted(set(disabled) - known - {*settings.rules, *DEFAULT_RULES}):
+    for name in sorted(set(disabled) - known - {*settings.rules, *DEFAULT_RULES, PAID_BY_FRAUD}):
         log.warning(f'disabled_rules names "{name}", and there is no such rule.')
     rules = {n: rule for n, rule in account_rules(settings, library).items() if n not in disabled}
     live = [name for name, rule in rules.items() if not rule.shadow]
@@ -128,19 +147,30 @@ def _apply(console: Console, scores: ScoreStore, name: str, rule: Rule) -> pl.Da
     if name in (cases.MODEL, cases.AUDIT):
         raise InputError("The queue uses that name for something else. Rename the file.")
     log.info(f"Running the rule {name}")
-    if rule.query:
+    add = cases.add
+    if is_built_in(rule.query, Library.read(console.own_queries)):
+        hits, add = _mules(scores), cases.add_with_amounts
+    elif rule.query:
         hits = _hits(console, rule.query, None)
     else:
         hits = hits_now(scores, rule.condition).with_columns(reason=pl.lit(None, pl.String))
     hits = hits.with_columns(pl.col("reason").fill_null(f"Matches the rule {name}."))
     if not rule.shadow:
         with console.database.using() as graph:
-            cases.add(graph, name, hits)
+            add(graph, name, hits)
     labels = RULE_HITS.to_frame().lazy()
     if (scored := ScoreTables(scores).get("accounts")) is not None:
         labels = scored
     named = hits.lazy().select(pl.lit(name).alias("name"), "user_id")
     return named.join(labels.select("user_id", "label"), "user_id", "left").collect()
+
+
+def _mules(scores: ScoreStore) -> pl.DataFrame:
+    """The largest first."""
+    tables = ScoreTables(scores)
+    rows = NO_MULES if (stored := tables.get("mules")) is None else stored.collect()
+    rows = rows.sort(-worth("amount", tables.rates), "user_id")
+    return rows.with_columns(reason=pl.col("reasons").list.first())
 
 
 def _hits(console: Console, rule: str, parameters: Mapping[str, Any] | None) -> pl.DataFrame:

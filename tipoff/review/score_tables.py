@@ -24,6 +24,12 @@ class ScoreTables:
     def model_version(self) -> int | None:
         return self._info.model_version if self._info else None
 
+    @property
+    def rates(self) -> dict[str, float]:
+        """What one unit of each currency is worth, on one scale."""
+        rows = self.get("rates")
+        return {} if rows is None else dict(rows.collect().rows())
+
     def get(self, name: str) -> pl.LazyFrame | None:
         return self._scores.table(self._info, name) if self._info else None
 

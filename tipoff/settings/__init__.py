@@ -66,6 +66,7 @@ class Settings(
     false_positive_budget: Share = 0.05
     target_precision: Share | None = None
     review_capacity: Positive | None = None
+    idle_days: Annotated[int, Field(ge=0, le=36_500)] = 60
     older_false_positive_budget: Share = 0.01
 
     audit_share: Annotated[float, Field(ge=0, le=1)] = 0.05

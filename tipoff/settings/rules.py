@@ -12,6 +12,8 @@ Action = Literal["allow", "review", "block"]
 RuleName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
 ALLOW_LIST, BLOCK_LIST = "allow-list", "block-list"
 FRAUD_ACCOUNT, FRAUD_ENTITY = "fraud-account", "fraud-entity"
+PAID_BY_FRAUD = "paid-by-fraud"
+"""The rule on accounts whose hits the scoring itself finds. It is named as a saved query is."""
 
 
 class Rule(BaseModel, frozen=True, extra="forbid"):
@@ -57,6 +59,7 @@ class DecisionSettings(BaseModel):
     block_risk: Share | None = None
     rules: dict[RuleName, Rule] = {}
     disabled_rules: Names = ()
+    fraud_money_share: Annotated[float, Field(gt=0, le=1)] = 0.5
 
     def rules_on(self, subject: str) -> dict[str, Rule]:
         """Those that are not turned off. One of the user's own replaces a default of its name."""

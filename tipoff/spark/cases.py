@@ -9,10 +9,12 @@ import polars as pl
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as sql
 
-from tipoff.clock import NEVER
+from tipoff.clock import NEVER, TIME
 from tipoff.detectors.accounts.model.account_model import AccountModel
+from tipoff.detectors.accounts.scoring.idle import IS_IDLE
 from tipoff.detectors.accounts.scoring.threshold import choose, normal_today
 from tipoff.errors import InputError, TipoffError
+from tipoff.inputs import Tables
 from tipoff.learning.threshold import BUDGET_AGES, Threshold
 from tipoff.settings import Settings
 from tipoff.spark.rings import least_risk
@@ -33,9 +35,10 @@ class Cases:
     threshold: Threshold
     reference: pl.DataFrame | None
     scored: int
+    idle: int
     flagged: pl.Series
     audited: pl.Series
-    """A random few of the accounts that are not flagged."""
+    """A random few of the accounts that are neither flagged nor idle."""
     rings_above: float
     """The risk above which accounts are few enough for the driver to seek rings among them."""
 
@@ -44,20 +47,23 @@ class Cases:
         return pl.concat([self.flagged, self.audited])
 
 
-def choose_cases(cluster: Cluster, model: AccountModel, settings: Settings) -> Cases:
+def choose_cases(cluster: Cluster, model: AccountModel, told: Tables, settings: Settings) -> Cases:
+    """`told` is what `score_shard` sent to the driver."""
     ranks = cluster.kept("ranks", cluster.to_rows("ranks", RANKS))
-    unlabeled, by_risk = ranks.filter("NOT labeled"), sql.desc("risk")
+    unlabeled, by_risk = ranks.filter("NOT labeled AND idle_since IS NULL"), sql.desc("risk")
     most = max(MAX_OPEN, (settings.review_capacity or 0) + 1)
     sample = _first(ranks, sql.asc("lot"), SAMPLE)
     if sample.is_empty():
         raise InputError("There is no account to score.\nGive users, or a later --as-of.")
-    still_open = sample.remove("labeled")
+    still_open = sample.remove(pl.col("labeled") | IS_IDLE)
     if settings.review_capacity:
         still_open = _first(unlabeled, by_risk, most)
     normal = normal_today(model, sample, settings)
-    threshold, reference = choose(model, sample, normal, still_open["risk"].to_numpy(), settings)
-    is_flagged = sql.col("risk") > _by_age(threshold)
-    [(scored, flagged)] = ranks.agg(sql.count("*"), sql.count_if(is_flagged)).collect()
+    open_risks = still_open["risk"].to_numpy()
+    threshold, reference = choose(model, sample, normal, open_risks, told["idle_fraud"], settings)
+    is_flagged = (sql.col("risk") > _by_age(threshold)) & sql.col("idle_since").isNull()
+    counts = sql.count("*"), sql.count("idle_since"), sql.count_if(is_flagged)
+    [(scored, idle, flagged)] = ranks.agg(*counts).collect()
 
     top = _first(unlabeled.filter(is_flagged), by_risk, most)
     known = _first(ranks.filter("labeled").filter(is_flagged), by_risk, MAX_LABELED)
@@ -70,7 +76,7 @@ def choose_cases(cluster: Cluster, model: AccountModel, settings: Settings) -> C
             f"{len(kept):,} and their neighbors; accounts.csv has them all."
         )
     rings_above = least_risk(sample, scored, settings.spark_driver_rows)
-    return Cases(threshold, reference, scored, kept, audited["user_id"], rings_above)
+    return Cases(threshold, reference, scored, idle, kept, audited["user_id"], rings_above)
 
 
 def write_accounts(cluster: Cluster, header: str, out: Place) -> None:
@@ -112,4 +118,5 @@ def _by_age(threshold: Threshold) -> Column:
 
 
 def _first(ranks: DataFrame, order: Column, most: int) -> pl.DataFrame:
-    return pl.DataFrame(ranks.orderBy(order, "user_id").limit(most).toArrow())
+    rows = pl.DataFrame(ranks.orderBy(order, "user_id").limit(most).toArrow())
+    return rows.cast({"idle_since": TIME})

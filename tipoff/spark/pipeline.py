@@ -13,6 +13,7 @@ from tipoff.detectors.accounts.detector import AccountScores
 from tipoff.detectors.accounts.families.position import SpectralEmbedding
 from tipoff.detectors.accounts.features import FeatureSet
 from tipoff.detectors.accounts.model.account_model import AccountModel
+from tipoff.detectors.accounts.scoring.stakes import worth
 from tipoff.detectors.accounts.scoring.threshold import with_flags
 from tipoff.detectors.base import Scores
 from tipoff.detectors.model_store import ModelVersion
@@ -23,7 +24,7 @@ from tipoff.jobs.jobs import Jobs
 from tipoff.jobs.results import Scored
 from tipoff.learning.threshold import Threshold
 from tipoff.spark import extract, rings, scoring, training, transfers
-from tipoff.spark.cases import Cases, choose_cases, write_accounts, write_text
+from tipoff.spark.cases import MAX_OPEN, Cases, choose_cases, write_accounts, write_text
 from tipoff.spark.exchange import questions
 from tipoff.spark.exchange.questions import COMPLETE
 from tipoff.spark.graph import core, measures
@@ -36,6 +37,7 @@ from tipoff.spark.shard import WITH_GHOSTS
 from tipoff.spark.survey import Surveyed, survey
 from tipoff.spark.totals import Totals
 from tipoff.spark.transfers import DecidedTransfers, TrainedTransfers
+from tipoff.spark.triage import with_triage
 from tipoff.spreadsheet import to_csv
 from tipoff.store.logs import Logs, user_ids
 from tipoff.store.outbox import FLAG_FIELDS, stored_types
@@ -66,14 +68,13 @@ def run(
             model = replace(model, info=info)
             decided = transfers.decide(jobs, data, of_transfers, info.version, place)
             log.info("Scoring")
-            data.cluster.step(partial(scoring.score_shard, data.totals, model), COMPLETE)
-            cases = choose_cases(data.cluster, model, data.totals.settings)
+            data = with_triage(jobs, data)
+            told = data.cluster.step(partial(scoring.score_shard, data.totals, model), COMPLETE)
+            cases = choose_cases(data.cluster, model, told, data.totals.settings)
             found = find_rings(jobs, data, cases.rings_above)
             shown = extract.top_rings(found) if found else None
             described = _gather(data, model, cases, verdicts, shown, decided)
-            accounts = AccountScores.of(
-                described["accounts"], cases.threshold, cases.reference, described["scores"]
-            )
+            accounts = _as_scores(data, cases, described)
             results: list[Scores] = [accounts, decided] if decided else [accounts]
             scored = Scored.of([*results, found.as_scores()] if found else results, info)
             if out:
@@ -184,7 +185,8 @@ def _gather(
     """The extract's accounts as `scoring.describe` has them, and its ties."""
     log.info("Gathering the top cases")
     members = shown.members if shown else pl.DataFrame()
-    centers = user_ids([cases.user_ids.to_frame(), members, decided.rows if decided else members])
+    payers = decided.rows if decided else members
+    centers = user_ids([cases.user_ids.to_frame(), members, payers, _top_mules(data)])
     around = data.cluster.step(
         partial(extract.surround, centers), ("people", "stretches", "transfers")
     )
@@ -196,6 +198,18 @@ def _gather(
     described = data.cluster.step(describe, COMPLETE)
     accounts = described["accounts"].sort("risk", "user_id", descending=[True, False])
     return described | ties | {"accounts": accounts}
+
+
+def _top_mules(data: Surveyed) -> pl.DataFrame:
+    triage = data.totals.triage
+    return triage.mules.sort(-worth("amount", triage.rates), "user_id").head(MAX_OPEN)
+
+
+def _as_scores(data: Surveyed, cases: Cases, described: Tables) -> AccountScores:
+    triage, rows = replace(data.totals.triage, mules=_top_mules(data)), described["accounts"]
+    scores = AccountScores.of(rows, cases.threshold, cases.reference, described["scores"], triage)
+    labeled = rows.filter("labeled")["user_id"]
+    return replace(scores, summary=triage.summary(cases.idle, labeled, data.totals.settings))
 
 
 def _to_announce(

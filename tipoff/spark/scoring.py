@@ -15,11 +15,11 @@ from tipoff.detectors.accounts.scoring import everyone
 from tipoff.detectors.accounts.scoring.feature_files import NOW, FeatureFiles
 from tipoff.detectors.accounts.scoring.properties import node_properties
 from tipoff.detectors.accounts.scoring.scorer import Scorer
-from tipoff.detectors.accounts.scoring.threshold import with_flags
+from tipoff.detectors.accounts.scoring.threshold import idle_fraud, with_flags
 from tipoff.engine.folds import keys
 from tipoff.inputs import Tables
 from tipoff.jobs.node_measures import node_measures
-from tipoff.jobs.results import Scored
+from tipoff.jobs.results import Scored, with_columns_of
 from tipoff.learning.threshold import Threshold
 from tipoff.spark.exchange.questions import COMPLETE, answered
 from tipoff.spark.inputs.settling import own_events
@@ -28,7 +28,10 @@ from tipoff.spark.runtime.shuffle import DRIVER, Sent
 from tipoff.spark.totals import Totals
 from tipoff.spreadsheet import to_csv
 
-RANKS = "user_id string, risk double, age long, labeled boolean, fraud boolean, lot long, rows long"
+RANKS = (
+    "user_id string, risk double, age long, idle_since long, labeled boolean, fraud boolean, "
+    "lot long, rows long"
+)
 LINES = "risk double, user_id string, line string"
 SCORED = (*COMPLETE, "risks")
 
@@ -36,14 +39,18 @@ SCORED = (*COMPLETE, "risks")
 def score_shard(totals: Totals, model: AccountModel, number: int, tables: Tables) -> Iterator[Sent]:
     shard, context = answered(totals, number, tables)
     if len(everyone.accounts_now(context.history)):
+        scorer = Scorer(context, model)
         with tempfile.TemporaryDirectory() as folder:
             files = FeatureFiles(Path(folder), len(context.batches))
-            accounts = everyone.score_everyone(Scorer(context, model), files).accounts
+            accounts = everyone.score_everyone(scorer, files).accounts
+        accounts = totals.triage.applied(scorer, accounts)
         lot = (keys(accounts["user_id"]) % 2**40).astype("int64")
         yield Sent("risks", accounts, number)
         rows = rows_by_node(shard).gather(accounts["node"])
-        ranks = accounts.select("user_id", "risk", "age", "labeled", "fraud", lot=lot, rows=rows)
+        judged_by = "risk", "age", pl.col("idle_since").to_physical()
+        ranks = accounts.select("user_id", *judged_by, "labeled", "fraud", lot=lot, rows=rows)
         yield Sent("ranks", ranks, number)
+        yield Sent("idle_fraud", idle_fraud(scorer, totals.triage), DRIVER)
 
 
 def send_lines(
@@ -73,7 +80,7 @@ def send_lines(
         [AccountScores.of(ranked(accounts, model.info), threshold)], model.info
     ).accounts
     if rings is not None:
-        rows = rows.join(rings, on="user_id", how="left", maintain_order="left")
+        rows = with_columns_of(rows, rings)
     yield Sent("lines", csv_lines(rows), number)
 
 
@@ -99,7 +106,7 @@ def describe(
     with tempfile.TemporaryDirectory() as folder:
         scorer, files = Scorer(context, model), FeatureFiles(Path(folder), len(context.batches))
         risks = everyone.score_everyone(scorer, files)
-        accounts = with_flags(risks.accounts, threshold)
+        accounts = with_flags(totals.triage.applied(scorer, risks.accounts), threshold)
         accounts = ranked(everyone.with_reasons(scorer, accounts, files), model.info)
         yield Sent("accounts", accounts, DRIVER)
         yield Sent("scores", node_properties(context, accounts, risks.learned), DRIVER)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from tipoff.clock import END, Span
+from tipoff.detectors.accounts.scoring.triage import Triage
 from tipoff.engine.assembly import RENAMED, excluded_columns, start_of_data
 from tipoff.engine.cutoffs import CutoffRule
 from tipoff.engine.history import Shape
@@ -36,6 +37,7 @@ class Totals:
     shape: Shape | None = None
     usual_signups: Mapping[int, float] = field(default_factory=dict)
     """For each day that had a sign-up, how many were usual by then."""
+    triage: Triage = field(default_factory=Triage)
 
     @property
     def now(self) -> int:

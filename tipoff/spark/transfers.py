@@ -102,10 +102,8 @@ def train(jobs: Jobs, data: Surveyed) -> TrainedTransfers | None:
         return None
     unfit = [name for name, traits in data.attributes.traits.items() if traits.unfit]
     log.info("Training for transfers")
-    verdicts = stored_verdicts.STANDING.to_frame()
-    if not jobs.database.is_empty:
-        verdicts = stored_verdicts.read_standing(jobs.database.graph)
-    told = cluster.step(partial(_settle, totals, verdicts), (*WITH_GHOSTS, "transfer_labels"))
+    settle = partial(_settle, totals, standing_verdicts(jobs))
+    told = cluster.step(settle, (*WITH_GHOSTS, "transfer_labels"))
     if not told["sizes"]["rows"].sum():
         return None
     span = Span.of_days(told["days"])
@@ -153,26 +151,39 @@ def decide(
     return scores
 
 
-def _settle(totals: Totals, verdicts: pl.DataFrame, number: int, tables: Tables) -> Iterator[Sent]:
-    def scan(table: str) -> pl.LazyFrame:
-        given = [SCHEMAS[table].to_frame(), tables.get(table, pl.DataFrame())]
-        rows = pl.concat(given, how="diagonal_relaxed")
-        return (rows.sort(PLACE).drop(PLACE) if PLACE in rows else rows).lazy()
+def standing_verdicts(jobs: Jobs) -> pl.DataFrame:
+    if jobs.database.is_empty:
+        return stored_verdicts.STANDING.to_frame()
+    return stored_verdicts.read_standing(jobs.database.graph)
 
-    def is_own(ids: pl.Series) -> pl.Series:
-        return shard_of(ids, totals.shards) == number
 
+def own_transfers(totals: Totals, verdicts: pl.DataFrame, number: int, tables: Tables) -> Transfers:
+    """Those that the shard's residents made."""
+    scan = partial(_scan, tables)
     context = context_of(Shard.of(totals, number, tables).history, totals)
     transfers = Transfers(context, TransferRecords(events.transfer_labels(scan)), verdicts)
     rows = events.all_transfers(scan).filter((totals.as_of or NEVER) >= MICROS).collect()
-    transfers.rows = rows = rows.filter(is_own(rows["source"])).sort("event_id")
+    is_own = shard_of(rows["source"], totals.shards) == number
+    transfers.rows = rows.filter(is_own).sort("event_id")
+    return transfers
+
+
+def _scan(tables: Tables, table: str) -> pl.LazyFrame:
+    given = [SCHEMAS[table].to_frame(), tables.get(table, pl.DataFrame())]
+    rows = pl.concat(given, how="diagonal_relaxed")
+    return (rows.sort(PLACE).drop(PLACE) if PLACE in rows else rows).lazy()
+
+
+def _settle(totals: Totals, verdicts: pl.DataFrame, number: int, tables: Tables) -> Iterator[Sent]:
+    transfers = own_transfers(totals, verdicts, number, tables)
+    rows, links = transfers.rows, events.links(partial(_scan, tables)).collect()
     accounts = transfers.account_labels(totals.now)
-    accounts = accounts.filter(is_own(accounts["user_id"]))
+    accounts = accounts.filter(shard_of(accounts["user_id"], totals.shards) == number)
     labeled = transfers.labeled
     yield Sent("paid", rows, number)
     yield Sent("paid_labels", labeled, number)
     yield Sent("payer_labels", accounts, number)
-    yield Sent("other_links", _other_links(events.links(scan).collect(), rows), number)
+    yield Sent("other_links", _other_links(links, rows), number)
 
     loaded = labeled.remove("by_verdict")
     banned = rows["source"].is_in(accounts.filter("fraud")["user_id"].implode()).any()

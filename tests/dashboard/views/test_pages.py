@@ -57,7 +57,10 @@ def test_the_queue_pages_searches_and_follows_the_threshold(visit, small, top):
     assert listed(app) == cases["user_id"][20:40].to_list()
     app.select_slider(key="threshold").set_value(0.0).run()
     assert int(app.metric[0].value) > len(cases)
-    assert [metric.value for metric in app.metric[1:3]] == ["100%", "100%"]
+    normal = small.query("MATCH (u:User) WHERE u.risk > 0 AND u.label IS NULL RETURN u.idle_since")
+    not_idle = 100 * normal.to_series().is_null().mean()
+    assert float(app.metric[2].value.rstrip("%")) == pytest.approx(not_idle, abs=2)
+    assert not_idle < 100
     assert listed(app.text_input(key="search").set_value(top).run()) == [top]
 
 

@@ -47,6 +47,7 @@ def test_accounts_csv_has_the_designed_form(scored, accounts, population):
             "label",
             "ring_id",
         ),
+        *("idle_since", "currency", "at_stake"),
     ]
     assert (first[2], last[2]) == ("true", "false")
     assert set(accounts.filter(label="fraud")["user_id"]) == set(

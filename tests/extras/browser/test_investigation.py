@@ -157,6 +157,15 @@ def test_a_rings_form_is_recorded_once_and_the_next_ring_starts_clean(page, url,
     assert rings() == [(f"ring2{name}", "normal") for name in "bcd"]
 
 
+def test_the_menu_leads_from_a_ring_back_to_the_list(page, url, rings):
+    page.goto(f"{url}/rings?ring=1")
+    expect(page.get_by_role("heading", name="Ring 1")).to_be_visible()
+    page.get_by_role("link", name="Rings").click()
+    expect(button(page, "Review next ring")).to_be_visible()
+    page.go_back()
+    expect(page.get_by_role("heading", name="Ring 1")).to_be_visible()
+
+
 def test_a_rings_form_outlasts_a_look_at_a_member_and_a_conflict(page, new_page, url, rings):
     page.goto(f"{url}/rings")
     button(page, "Review next ring").click()

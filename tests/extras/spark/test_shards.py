@@ -39,6 +39,7 @@ from tipoff.spark.runtime.shuffle import DRIVER, Sent, forward, pack, receive, s
 from tipoff.spark.scoring import csv_lines, describe, score_shard
 from tipoff.spark.shard import WITH_GHOSTS, Shard
 from tipoff.spark.survey import survey
+from tipoff.spark.triage import with_triage
 
 
 class Shards:
@@ -225,7 +226,7 @@ def test_packets_do_not_grow_with_the_square_of_the_shards(monkeypatch):
 def scored_on_shards(module_graph, tmp_path_factory):
     """With one machine's scoring by the same model, and one verdict."""
     folder, tables = tmp_path_factory.mktemp("shards"), awkward_tables()
-    (folder / "tipoff.toml").write_text("horizons = [30]\nsnapshot_days = 180\n")
+    (folder / "tipoff.toml").write_text("horizons = [30]\nsnapshot_days = 180\nidle_days = 10\n")
     first = tables["users"].join(tables["labels"], on="user_id", how="anti").sort("created_at")
     with pytest.MonkeyPatch.context() as patch, Workspace(folder) as workspace:
         without_outages(patch)
@@ -236,7 +237,7 @@ def scored_on_shards(module_graph, tmp_path_factory):
         model = pipeline.train(data, with_answers(jobs, data, jobs.load_dataset().context))
         info = jobs.models.add(ModelVersion(model.info, {"accounts": model}))
         jobs.models.promote(info.version)
-        model = replace(model, info=info)
+        model, data = replace(model, info=info), with_triage(jobs, data)
         data.cluster.step(partial(score_shard, data.totals, model), COMPLETE)
         yield jobs, data, model, workspace.score(), first[0, "user_id"]
 
@@ -251,6 +252,18 @@ def test_shards_give_the_risks_and_reasons_of_one_machine(scored_on_shards):
     columns = ["user_id", "risk", "risk_day_30", "flagged", "reasons"]
     assert_frame_equal(found[columns], top.sort("user_id")[columns], abs_tol=1e-6)
     assert found["reasons"].str.contains("banned account").any()
+
+
+def test_shards_find_the_idle_accounts_the_stakes_and_the_mules_of_one_machine(scored_on_shards):
+    jobs, data, model, local, _ = scored_on_shards
+    step = partial(describe, data.totals, model, local.threshold, local.accounts["user_id"])
+    found = data.cluster.step(step, COMPLETE)["accounts"]
+    columns = ["user_id", "flagged", "idle_since", "currency", "at_stake"]
+    assert_frame_equal(found[columns], local.accounts[columns], check_row_order=False)
+    assert (found["idle_since"].count() > 10, found["at_stake"].gt(0).sum() > 10) == (True, True)
+    mules = jobs.scores.table(jobs.scores.latest(), "mules").collect()
+    assert_frame_equal(data.totals.triage.mules, mules)
+    assert len(mules) > 0
 
 
 def test_rings_are_those_of_one_machine_or_else_among_the_riskiest(scored_on_shards):

@@ -5,17 +5,20 @@ from pathlib import Path
 
 import polars as pl
 
+from graphdb.review import casework
 from tipoff.detectors.accounts.evaluation import replay
 from tipoff.detectors.accounts.model.account_model import AccountModel
 from tipoff.detectors.accounts.reasons.catalog import CODES
-from tipoff.detectors.accounts.scoring import everyone, threshold
+from tipoff.detectors.accounts.scoring import everyone, mules, stakes, threshold
 from tipoff.detectors.accounts.scoring.drift import Drift
 from tipoff.detectors.accounts.scoring.feature_files import FeatureFiles
 from tipoff.detectors.accounts.scoring.properties import node_properties
+from tipoff.detectors.accounts.scoring.triage import COLUMNS, Triage
 from tipoff.detectors.accounts.training import fitting
 from tipoff.detectors.accounts.training.promotion import decide_promotion
 from tipoff.detectors.base import Detector, Scores, ScoringRun
 from tipoff.detectors.dataset import Dataset
+from tipoff.detectors.labels import LABEL
 from tipoff.detectors.model_info import ModelInfo
 from tipoff.detectors.version_info import new_outages
 from tipoff.learning.evaluation.replay import Candidates
@@ -42,16 +45,17 @@ class AccountScores(Scores):
         threshold: Threshold,
         reference: pl.DataFrame | None = None,
         properties: pl.DataFrame | None = None,
+        triage: Triage | None = None,
     ) -> "AccountScores":
         """From the rows of `ranked`."""
-        tables = {"accounts": accounts}
+        tables = {"accounts": accounts} | (triage.tables if triage else {})
         if reference is not None:
             tables["reference"] = reference
         by_horizon = pl.selectors.starts_with("risk_day_")
         columns = (*IN_FILE, by_horizon, "likely_type", "model_version", "reason_codes", "label")
         return cls(
             tables=tables,
-            files={"accounts.csv": accounts.select(columns)},
+            files={"accounts.csv": accounts.select(*columns, *COLUMNS)},
             user_properties=properties,
             accounts=accounts,
             threshold=threshold,
@@ -98,24 +102,43 @@ class AccountDetector(Detector[AccountModel]):
         scorer = everyone.scorer_for_now(context, model)
         risks = everyone.score_everyone(scorer, files)
         accounts = everyone.capped(scorer, risks.accounts, outages) if outages else risks.accounts
-        chosen, reference = threshold.of_scoring(scorer, accounts)
+        triage = _triage(run)
+        accounts = triage.applied(scorer, accounts)
+        chosen, reference = threshold.of_scoring(scorer, accounts, triage)
         accounts = everyone.with_reasons(scorer, threshold.with_flags(accounts, chosen), files)
         accounts = ranked(accounts, run.version)
         properties = node_properties(context, accounts, risks.learned)
         context.history.forget_results()  # which makes room for the other detectors
+        idle, labeled = accounts["idle_since"].count(), accounts.filter("labeled")["user_id"]
         return replace(
-            AccountScores.of(accounts, chosen, reference, properties),
+            AccountScores.of(accounts, chosen, reference, properties, triage),
+            summary=triage.summary(idle, labeled, context.settings),
             outages=[f"{outage}. Risks since then are capped." for outage in outages],
             drift=risks.drift,
             batches=files.batches,
         )
 
 
+def _triage(run: ScoringRun) -> Triage:
+    history, settings = run.dataset.context.history, run.dataset.settings
+    counts = stakes.amount_counts(history)
+    rates = stakes.rates_of(counts, settings.exchange_rates)
+    from_fraud, large = (
+        mules.fraud_money(run.dataset.transfers),
+        stakes.large_payment(counts, rates),
+    )
+    return Triage(
+        run.previous("scorings"),
+        [] if history.rewound else casework.in_progress(run.graph),
+        rates,
+        mules.find_mules(history, from_fraud, rates, large, settings.fraud_money_share),
+    )
+
+
 def ranked(accounts: pl.DataFrame, version: ModelInfo) -> pl.DataFrame:
     """Scored accounts as they are stored."""
-    label = pl.col("fraud").replace_strict({True: "fraud", False: "normal"}, default=None)
     rows = accounts.with_columns(
-        label=label, score_kind=pl.lit(version.score_kind), model_version=version.version
+        label=LABEL, score_kind=pl.lit(version.score_kind), model_version=version.version
     )
     stored = rows.drop("node", "fraud").rename({"time": "cutoff"})
     return stored.sort("risk", "user_id", descending=[True, False])

@@ -32,6 +32,8 @@ class Account:
     reasons: list[str] = field(default_factory=list)
     """As the last scoring or a live event left them. Only a flagged account has any."""
     flagged_live_at: datetime | None = None
+    at_stake: float | None = None
+    currency: str | None = None
 
 
 def require(graph: Graph, user_ids: list[str]) -> list[dict[str, Any]]:
@@ -78,6 +80,8 @@ def account(graph: Graph, user_id: str, posted: pl.DataFrame, now: datetime) -> 
         daily_contacts=daily,
         reasons=list(properties.get("reasons") or ()),
         flagged_live_at=plain(properties.get("flagged_live_at")),
+        at_stake=properties.get("at_stake"),
+        currency=properties.get("at_stake_currency"),
     )
 
 

@@ -10,6 +10,7 @@ from tipoff.detectors.accounts.model.account_model import AccountModel
 from tipoff.detectors.accounts.rules import account_hits
 from tipoff.detectors.accounts.scoring.scorer import Scorer
 from tipoff.detectors.dataset import Dataset
+from tipoff.detectors.labels import LABEL
 from tipoff.detectors.transfers import rules
 from tipoff.detectors.transfers.deciding import in_parts
 from tipoff.detectors.transfers.history import Reading
@@ -20,7 +21,6 @@ from tipoff.learning.threshold import Threshold
 from tipoff.words import count
 
 MAX_MOMENTS = 50_000
-LABEL = pl.col("fraud").replace_strict({True: "fraud", False: "normal"}, default=None)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from tipoff.review.accounts.posts import Posts
 from tipoff.review.cypher.console import Library
 from tipoff.review.score_tables import Row, ScoreTables
 from tipoff.settings import Settings
-from tipoff.settings.rules import Rule
+from tipoff.settings.rules import PAID_BY_FRAUD, Rule
 from tipoff.store import events
 from tipoff.store.folder import Folder
 from tipoff.store.inbox import Inbox, live_decisions
@@ -101,11 +101,17 @@ def rule_hits(folder: Folder, scores: ScoreStore) -> pl.DataFrame:
 
 
 def account_rules(settings: Settings, library: Library) -> dict[str, Rule]:
-    """Saved queries that are marked as rules, and the settings' own, turned off or not."""
+    """The built-in one, saved queries marked as rules, and the settings' own, on or off."""
     declared = {name: rule for name, rule in settings.rules.items() if rule.on == "account"}
     taken = {rule.query for rule in declared.values()}
-    marked = (name for name, query in library.queries.items() if query.rule and name not in taken)
+    is_rule = {PAID_BY_FRAUD: True} | {name: query.rule for name, query in library.queries.items()}
+    marked = (name for name in is_rule if is_rule[name] and name not in taken)
     return {name: Rule(on="account", query=name) for name in marked} | declared
+
+
+def is_built_in(query: str | None, library: Library) -> bool:
+    """Whether this names the rule whose hits the scoring finds. A saved query may replace it."""
+    return query == PAID_BY_FRAUD and query not in (*library.queries, *library.problems)
 
 
 def all_rules(
@@ -113,7 +119,7 @@ def all_rules(
 ) -> pl.DataFrame:
     """As RULES. `decided` counts the transfers on which the rule had the last word."""
     every = settings.model_copy(update={"disabled_rules": ()}).rules_on("transfer")
-    every |= account_rules(settings, Library.read(folder.queries))
+    every |= account_rules(settings, library := Library.read(folder.queries))
     hits = rule_hits(folder, scores)
     skipped = ScoreTables(scores).get("skipped_rules")
     problems = dict.fromkeys(failed, "It failed at the last scoring.")
@@ -124,6 +130,8 @@ def all_rules(
         state = "off" if name in settings.disabled_rules else "shadow" if rule.shadow else "live"
         decided = len(own.filter(rule=name)) if rule.on == "transfer" else None
         condition = rule.when or f"the saved query {rule.query}"
+        if is_built_in(rule.query, library):
+            condition = f"{settings.fraud_money_share:.0%} or more of its money came from fraud"
         counts = len(own), decided, len(own.filter(label="fraud"))
         rows.append((name, rule.on, condition, rule.action, state, *counts, problems.get(name)))
     return pl.DataFrame(rows, RULES, orient="row")

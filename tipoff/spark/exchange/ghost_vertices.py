@@ -11,6 +11,7 @@ from tipoff.detectors.accounts.families import FAMILIES
 from tipoff.detectors.accounts.features import note_left_out, reasons_left_out
 from tipoff.detectors.accounts.training.examples import drawn, waiting_time
 from tipoff.engine.cutoffs import rule_for
+from tipoff.engine.first_day import first_uses
 from tipoff.engine.history import Shape
 from tipoff.engine.streams import Streams
 from tipoff.engine.timelines import ints
@@ -60,10 +61,8 @@ def send_ghosts(totals: Totals, number: int, tables: Tables) -> Iterator[Sent]:
 
 def _for_the_driver(shard: Shard) -> Iterator[tuple[str, pl.DataFrame]]:
     history, totals = shard.history, shard.totals
-    yield (
-        "first_times",
-        history.activity.group_by(pl.col("activity").cast(pl.String)).agg(pl.min("time")),
-    )
+    firsts = history.activity.group_by(pl.col("activity").cast(pl.String)).agg(pl.min("time"))
+    yield "first_times", pl.concat([firsts, first_uses(history)])
     sums = history.activity["days"].count() > 0
     yield "days", by_day(history.activity["time"]).with_columns(sums=sums)
 

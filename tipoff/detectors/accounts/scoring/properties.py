@@ -12,7 +12,7 @@ from tipoff.threads import parallel_map
 NOT_COVERED = -1  # a list property cannot hold null
 SCORES = (
     *("user_id", "risk", "flagged", "score_kind", "horizon_days", "previous_risk", "likely_type"),
-    *("reasons", "reason_codes", "model_version"),
+    *("reasons", "reason_codes", "model_version", "idle_since", "at_stake"),
 )
 
 
@@ -31,7 +31,8 @@ def node_properties(
     context: FeatureContext, accounts: pl.DataFrame, of_features: pl.DataFrame
 ) -> pl.DataFrame:
     judged_at = pl.when(pl.col("cutoff") != END).then("cutoff").cast(TIME)
-    scores = accounts.select(*SCORES, pl.selectors.starts_with("risk_day_"), judged_at=judged_at)
+    by_horizon = pl.selectors.starts_with("risk_day_")
+    scores = accounts.select(*SCORES, by_horizon, judged_at=judged_at, at_stake_currency="currency")
     scores = scores.join(of_features, on="user_id")
     if not context.history.timed:
         return scores

@@ -2,7 +2,8 @@
 
 The budget is the share of normal accounts that one scoring flags. It holds overall, and within each
 band of age: where fraud is young, one threshold for all would flag nearly every newcomer. It also
-holds at the moments of accounts' own events, at which posts are judged.
+holds at the moments of accounts' own events, at which posts are judged. An idle account is never
+flagged, and its part of the budget goes to nobody else.
 """
 
 from dataclasses import replace
@@ -11,7 +12,9 @@ import numpy as np
 import polars as pl
 
 from tipoff.detectors.accounts.model.account_model import AccountModel
+from tipoff.detectors.accounts.scoring.idle import IS_IDLE
 from tipoff.detectors.accounts.scoring.scorer import Scorer
+from tipoff.detectors.accounts.scoring.triage import Triage
 from tipoff.detectors.accounts.training.examples import drawn
 from tipoff.detectors.accounts.training.sampling import AT_EVENT, AT_RANDOM, TRAIN
 from tipoff.engine.cutoffs import CutoffRule
@@ -33,18 +36,29 @@ MIN_RECENT = 200
 MIN_IN_BAND = 30
 MAX_REFERENCE_ROWS = 20_000
 """Of each class."""
+JUDGED_BY = ("risk", "age", "idle_since")
 
 
-def of_scoring(scorer: Scorer, accounts: pl.DataFrame) -> tuple[Threshold, pl.DataFrame | None]:
+def of_scoring(
+    scorer: Scorer, accounts: pl.DataFrame, triage: Triage
+) -> tuple[Threshold, pl.DataFrame | None]:
     """From the scored `accounts`: the threshold, and the reference that `expected` takes."""
     model, settings = scorer.model, scorer.context.settings
     cleared, still_open = accounts.filter(fraud=False), accounts.filter(~pl.col("labeled"))
     is_sample = model.info.score_kind == "probability" and settings.unlisted != "normal"
     if is_sample and len(cleared) and len(still_open):
-        normal = _at_the_ages_of(scorer, cleared, still_open)
+        normal = _at_the_ages_of(scorer, cleared, still_open, triage)
     else:
         normal = normal_today(model, accounts, settings)
-    return choose(model, accounts, normal, still_open["risk"].to_numpy(), settings)
+    open_risks = still_open.remove(IS_IDLE)["risk"].to_numpy()
+    return choose(model, accounts, normal, open_risks, idle_fraud(scorer, triage), settings)
+
+
+def idle_fraud(scorer: Scorer, triage: Triage) -> pl.DataFrame:
+    """`user_id`, `time` and `idle_since`, of the held-out moments at which a fraud was idle."""
+    moments = scorer.model.held_out.filter("fraud", role=AT_RANDOM).select("user_id", "time")
+    own = moments.unique().join(scorer.context.history.users.remove("stub"), "user_id")
+    return own.select("user_id", "time", triage.idle_since(scorer, own)).filter(IS_IDLE)
 
 
 def of_model(model: AccountModel, settings: Settings) -> Threshold:
@@ -63,16 +77,16 @@ def of_model(model: AccountModel, settings: Settings) -> Threshold:
 
 
 def normal_today(model: AccountModel, accounts: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """`risk` and `age`. An account with no label is normal as far as the model takes it to be."""
+    """As JUDGED_BY. An account with no label is normal as far as the model takes it to be."""
     if model.info.score_kind != "probability":
-        return accounts.filter(~pl.col("labeled")).select("risk", "age")
+        return accounts.filter(~pl.col("labeled")).select(JUDGED_BY)
     rows = accounts.filter(pl.col("fraud").ne_missing(True))
     if settings.unlisted != "normal" and rows["labeled"].any():
         rows = rows.filter("labeled")
     if rows.is_empty():
-        return rows.select("risk", "age")
+        return rows.select(JUDGED_BY)
     weight = np.where(rows["labeled"], 1.0, 1 - rows["risk"].to_numpy())
-    return rows.select("risk", "age")[resampled(rows["risk"].to_numpy(), weight)]
+    return rows.select(JUDGED_BY)[resampled(rows["risk"].to_numpy(), weight)]
 
 
 def choose(
@@ -80,15 +94,21 @@ def choose(
     accounts: pl.DataFrame,
     normal: pl.DataFrame,
     open_risks: np.ndarray,
+    idle_moments: pl.DataFrame,
     settings: Settings,
 ) -> tuple[Threshold, pl.DataFrame | None]:
-    """`accounts` may be a sample, with risk, age, labeled and fraud."""
+    """`accounts` may be a sample, with `labeled`, `fraud` and the columns of JUDGED_BY.
+
+    `open_risks` are those that could become cases, and `idle_moments` come from `idle_fraud`.
+    """
     trained = of_model(model, settings)
     limits = replace(trained, by_age=NO_LIMITS)
     if is_by_budget(settings):
         limits = replace(trained, by_age=_todays_by_band(normal, settings, trained.by_age))
-    reference = _reference(model, accounts, normal, limits, settings)
+    reference = _reference(model, accounts, normal, idle_moments, limits, settings)
     plain = None if reference is None else _held_out(reference)
+    if plain and is_by_budget(settings):
+        plain = replace(plain, normal=_thinned(normal)["risk"].to_numpy())
     chosen = choose_threshold(plain, open_risks, settings)
     if reference is not None:
         chosen = expected(reference, chosen.risk, within_bands=True)
@@ -97,7 +117,7 @@ def choose(
 
 def with_flags(accounts: pl.DataFrame, threshold: Threshold) -> pl.DataFrame:
     limit = threshold.at_age(accounts["age"].to_numpy())
-    return accounts.with_columns(flagged=accounts["risk"] > pl.Series(limit))
+    return accounts.with_columns(flagged=(pl.col("risk") > pl.Series(limit)) & ~IS_IDLE)
 
 
 def expected(reference: pl.DataFrame, risk: float, *, within_bands: bool) -> Threshold:
@@ -151,9 +171,9 @@ def _todays_by_band(
 
 
 def _at_the_ages_of(
-    scorer: Scorer, cleared: pl.DataFrame, still_open: pl.DataFrame
+    scorer: Scorer, cleared: pl.DataFrame, still_open: pl.DataFrame, triage: Triage
 ) -> pl.DataFrame:
-    """`risk` and `age` of all cleared accounts, or of the newest quarter if theirs are higher."""
+    """As JUDGED_BY: all cleared accounts, or the newest quarter if their risks are higher."""
     context, ages = scorer.context, still_open["age"].to_numpy()
     users = context.history.users[cleared["node"]].sort("start", "key", descending=True)
     if not users["by_verdict"].all():  # those came from the top of the queue
@@ -163,12 +183,16 @@ def _at_the_ages_of(
 
     def scored(group: pl.DataFrame) -> pl.DataFrame:
         if not context.history.timed or scorer.model.features.rule is CutoffRule.NONE:
-            return group.select("node").join(cleared, on="node").select("risk", "age")
+            return group.select("node").join(cleared, on="node").select(JUDGED_BY)
         age = np.quantile(ages, (np.arange(len(group)) + 0.5) / len(group)).astype(np.int64)
         then = group.with_columns(
             time=pl.min_horizontal(pl.col("start") + age, context.history.now)
         )
-        return then.select(risk=scorer.risks(then), age=pl.col("time") - pl.col("start"))
+        return then.select(
+            risk=scorer.risks(then),
+            age=pl.col("time") - pl.col("start"),
+            idle_since=triage.idle_since(scorer, then),
+        )
 
     budget = context.settings.false_positive_budget
     groups = [users, newest] if context.history.timed and len(newest) < len(users) else [users]
@@ -179,36 +203,48 @@ def _reference(
     model: AccountModel,
     accounts: pl.DataFrame,
     normal: pl.DataFrame,
+    idle_moments: pl.DataFrame,
     limits: Threshold,
     settings: Settings,
 ) -> pl.DataFrame | None:
-    """risk, fraud, above_band and base_rate. None for ranks, or if a class has no account."""
+    """risk, fraud, above_band and base_rate. None for ranks, or if a class has no account.
+
+    No threshold flags an idle account, so its risk here is zero.
+    """
     if model.info.score_kind != "probability":
         return None
-    fraud = _fraud_to_find(model, accounts, normal, settings)
+    fraud = _fraud_to_find(model, accounts, normal, idle_moments, settings)
     if fraud.is_empty() or normal.is_empty():
         return None
     rows = pl.concat(
-        own.sort("risk").gather_every(len(own) // MAX_REFERENCE_ROWS + 1).with_columns(fraud=kind)
-        for kind, own in ((True, fraud), (False, normal))
-    )
+        _thinned(own).with_columns(fraud=kind) for kind, own in ((True, fraud), (False, normal))
+    ).with_columns(pl.col("risk") * ~IS_IDLE)
     open_risks = accounts.filter(~pl.col("labeled"))["risk"].to_numpy()
     rate = float(open_risks.mean()) if len(open_risks) else model.labeled_rate
     above_band = with_flags(rows, limits)["flagged"]
     return rows.select("risk", "fraud", above_band=above_band, base_rate=settings.base_rate or rate)
 
 
+def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.sort(JUDGED_BY).gather_every(len(rows) // MAX_REFERENCE_ROWS + 1)
+
+
 def _fraud_to_find(
-    model: AccountModel, accounts: pl.DataFrame, normal: pl.DataFrame, settings: Settings
+    model: AccountModel,
+    accounts: pl.DataFrame,
+    normal: pl.DataFrame,
+    idle_moments: pl.DataFrame,
+    settings: Settings,
 ) -> pl.DataFrame:
-    """`risk` and `age` of fraud at a random point of its life, on the scale of today's risks.
+    """As JUDGED_BY: fraud at a random point of its life, on the scale of today's risks.
 
     If no label has a date and the labels are only a sample, it is like the labeled fraud today.
     """
     alive = model.held_out.filter(role=AT_RANDOM)
+    alive = alive.join(idle_moments, ["user_id", "time"], "left", maintain_order="left")
     is_dated = model.features.rule is CutoffRule.EXACT
     if alive["fraud"].n_unique() < 2 or not (is_dated or settings.unlisted == "normal"):
-        return accounts.filter(fraud=True).select("risk", "age")
+        return accounts.filter(fraud=True).select(JUDGED_BY)
     fraud, then = (
         _by_lifetime(model, alive.filter(fraud=kind), settings) for kind in (True, False)
     )
@@ -230,9 +266,10 @@ def _fraud_to_find(
 
 
 def _by_lifetime(model: AccountModel, moments: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """`risk` and `age`, in order of risk. A scoring is likelier to meet an account that lasts."""
+    """As JUDGED_BY, in order of risk. A scoring is likelier to meet an account that lasts."""
     lives = (moments["ends"] - moments["begins"]).to_numpy() + 1.0
-    rows = moments.select(risk=_shown(model, moments, settings), age=_age_of(moments))
+    rows = moments.with_columns(risk=_shown(model, moments, settings), age=_age_of(moments))
+    rows = rows.select(JUDGED_BY)
     return rows[resampled(rows["risk"].to_numpy(), np.minimum(lives, np.quantile(lives, 0.9)))]
 
 
