@@ -309,6 +309,11 @@ def test_nested_json_is_flattened_and_long_ids_stay_exact(read):
     ("code", "towns"),
     [
         ("cp1252", "São Paulo,Málaga,Zürich,Besançon,Tromsø,€5"),
+        ("cp1252", "£5,£12.50,20°"),
+        ("cp1250", "Łódź,Kraków,Gdańsk,Wrocław"),
+        ("cp1250", "Plzeň,Jiří Novák,Tomáš Dvořák"),
+        ("cp1254", "İzmir,Ayşe Yılmaz,Diyarbakır"),  # noqa: RUF001
+        ("cp1251", "Омск,Уфа"),
         ("cp1251", "Москва,Санкт-Петербург,Новосибирск,Екатеринбург,Казань,Нижний Новгород"),
         ("cp1253", "Αθήνα,Θεσσαλονίκη,Πάτρα,Ηράκλειο,Λάρισα,Βόλος,Ιωάννινα"),
     ],
@@ -316,7 +321,15 @@ def test_nested_json_is_flattened_and_long_ids_stay_exact(read):
 def test_a_windows_code_page_is_detected_and_named(read, caplog, code, towns):
     lines = "".join(f"{n},{town}\n" for n, town in enumerate(towns.split(",")))
     assert read(f"user_id,town\n{lines}".encode(code))["profile_town"].to_list() == towns.split(",")
-    assert f"read as {code}; if that is wrong, set encoding" in caplog.text
+    assert f"read as {code}" in caplog.text and "if that is wrong, set encoding" in caplog.text
+
+
+def test_text_that_two_code_pages_fit_is_shown_in_both(read):
+    content = "user_id,town\n1,Gdańsk\n".encode("cp1250")
+    with pytest.raises(
+        InputError, match=r'(?s)"Gdańsk" \(cp1250\) or "Gdañsk".*encoding = "cp1250"'
+    ):
+        read(content)
 
 
 @pytest.mark.parametrize(

@@ -7,31 +7,28 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import IO
 
-from charset_normalizer import from_bytes
+import chardet
 
 from tipoff.inputs import limits
-from tipoff.inputs.raw_table import RawTable, refuse
+from tipoff.inputs.raw_table import RawTable, quoted, refuse
 
 log = logging.getLogger(__name__)
 
-ENCODINGS = [
-    *("utf_16", "utf_16_le", "utf_16_be", "utf_32"),
-    *(
-        "cp1252",
-        "cp1251",
-        "cp1253",
-        "cp1255",
-        "cp1256",
-        "cp874",
-        "cp932",
-        "gb18030",
-        "cp949",
-        "cp950",
-    ),
-]
-"""The detector cannot tell the Latin code pages apart, so it is offered only the commonest."""
+WESTERN = "cp1252"
+ENCODINGS = (
+    *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+    *(WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gb18030", "cp949", "cp950"),
+)
+WORD = rb"[@-~\x80-\xff]{2,}"
+MAX_WORDS = 2_000
+WESTERN_ABOVE, OTHER_BELOW = 0.7, 0.25
+"""How well Western European text, which is the commonest, fits beside the best code page.
+Between the two, only the user can tell."""
+TIED = 0.99
 DAMAGED = "\ufdd0"
 """Stands for bytes that are no text. Unicode reserves it for such private uses."""
 codecs.register_error("tipoff-mark", lambda error: (DAMAGED, getattr(error, "end", 0)))
@@ -145,15 +142,46 @@ def _detected(name: str, content: IO[bytes], declared: str | None) -> str:
         return "utf-8"  # perhaps with a few damaged characters, which make bad rows
     if declared:
         return declared
-    if (found := from_bytes(sample, cp_isolation=ENCODINGS).best()) is None:
-        cause = "it is not text in UTF-8, and its encoding is unclear"
-        remedy = (
-            'Save it as UTF-8, or name its encoding at the top of tipoff.toml: encoding = "..."'
-        )
-        refuse(name, cause, remedy)
-    if not found.encoding.startswith("utf"):
-        log.warning(
-            f"{name} is not UTF-8. It was read as {found.encoding}; "
-            "if that is wrong, set encoding in tipoff.toml."
-        )
-    return found.encoding.replace("_", "-")
+    if b"\0" in sample:
+        return next(iter(_likeliest(sample)), "utf-8")  # in which a zero byte is refused
+    # Ids, numbers and signs such as £ say nothing of the language, and would mislead the detector.
+    words = [word for word in dict.fromkeys(re.findall(WORD, sample)) if not word.isascii()]
+    encoding = _code_page(name, words[:MAX_WORDS]) if words else WESTERN
+    example = f", as in {_as_read(words[0], encoding)}" if words else ""
+    log.warning(
+        f"{name} is not UTF-8. It was read as {encoding}{example}; "
+        "if that is wrong, set encoding in tipoff.toml."
+    )
+    return encoding
+
+
+def _code_page(name: str, words: list[bytes]) -> str:
+    remedy = "Save it as UTF-8, or name its encoding at the top of tipoff.toml: encoding = "
+    if not (fits := _likeliest(b" ".join(words))):
+        refuse(name, "it is not text in UTF-8, and its encoding is unclear", f'{remedy}"..."')
+    best, *others = fits
+    share = {each: fits[each] / fits[best] if fits[best] else 1.0 for each in fits}
+    rivals = [each for each in others if share[each] > TIED]
+    if best != WESTERN and not rivals and share.get(WESTERN, 0) > WESTERN_ABOVE:
+        return WESTERN
+    rivals += [WESTERN] if share.get(WESTERN, 0) > OTHER_BELOW else []
+    for rival, word in product(rivals, words):
+        if word.decode(best, "replace") != word.decode(rival, "replace"):
+            cause = (
+                f"it is not text in UTF-8, and may have {_as_read(word, best)} ({best}) "
+                f"or {_as_read(word, rival)} ({rival})"
+            )
+            refuse(name, cause, f'{remedy}"{best}" or "{rival}".')
+    return best
+
+
+def _likeliest(sample: bytes) -> dict[str, float]:
+    """The encodings that the bytes may be in, from the best fit down."""
+    found = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=ENCODINGS, no_match_encoding=WESTERN
+    )
+    return {codecs.lookup(e["encoding"]).name: e["confidence"] for e in found if e["encoding"]}
+
+
+def _as_read(word: bytes, encoding: str) -> str:
+    return quoted(word.decode(encoding, "replace"))
