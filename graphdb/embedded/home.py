@@ -77,7 +77,7 @@ class Home:
 
     def configure(self, port: int | None = None) -> None:
         """Choose a free port unless one is given, and size the memory for the store as it is."""
-        self._write_settings(self.path, port)
+        self.write_settings(self.path, port)
         self._link_plugins()
 
     @property
@@ -111,7 +111,7 @@ class Home:
             shutil.rmtree(abandoned, ignore_errors=True)
         with tempfile.TemporaryDirectory(prefix="new-", dir=self.path) as name:
             scratch = Path(name)
-            self._write_settings(scratch)
+            self.write_settings(scratch)
             password = secrets.token_hex(24)
             with ThreadPoolExecutor(1) as aside:
                 done = aside.submit(self.admin, scratch, "dbms", "set-initial-password", password)
@@ -161,7 +161,7 @@ class Home:
         except OSError:  # on Windows, a link needs a privilege
             shutil.copytree(self.jars / "plugins", plugins)
 
-    def _write_settings(self, home: Path, port: int | None = None) -> None:
+    def write_settings(self, home: Path, port: int | None = None) -> None:
         page_cache = min(max(_store_mib(home) // 2, 512), _machine_mib() // 6)
         settings = {
             **FIXED_SETTINGS,

@@ -7,9 +7,8 @@ transaction log, and the Community edition has no tool that drops them.
 import shutil
 from pathlib import Path
 
-from graphdb import archive
 from graphdb.connection import Graph, connect
-from graphdb.embedded import process
+from graphdb.embedded import copying, process
 from graphdb.embedded.home import Home
 from graphdb.errors import GraphError
 
@@ -23,22 +22,24 @@ def rewrite(home: Home, is_shared: bool) -> None:
     fall between the two stores.
     """
     port, work = home.port, _work(home)
-    lines = work / "graph.jsonl"
+    new = work / "new"
     private_port = None if is_shared else port
     try:
         if is_shared:
             _restart(home, private_port)
-        work.mkdir()
-        with connect(home.address) as graph, lines.open("w", encoding="utf-8") as file:
-            file.writelines(archive.dump(graph, everything=True))
-            schema, size = _schema(graph), _size(graph)
+        new.mkdir(parents=True)
+        with connect(home.address) as graph:
+            arguments, schema, size = copying.export(graph, new), _schema(graph), _size(graph)
         _stop(home)
+        home.write_settings(new)
+        home.admin(new, *arguments)
         for part in PARTS:
-            _database(home, part).rename(work / part)
+            _database(home.path, part).rename(work / part)
+            _database(new, part).rename(_database(home.path, part))
         shutil.rmtree(home.path / "logs")
         _restart(home, private_port)
-        with connect(home.address) as graph, lines.open(encoding="utf-8") as file:
-            archive.restore(graph, file)
+        with connect(home.address) as graph:
+            copying.complete(graph, new)
             for statement in schema:
                 graph.run(statement)
             graph.run("CALL db.awaitIndexes(3600)")
@@ -62,8 +63,8 @@ def roll_back(home: Home) -> None:
     for part in PARTS:
         if (work / part).exists():
             _stop(home)
-            shutil.rmtree(_database(home, part), ignore_errors=True)
-            (work / part).rename(_database(home, part))
+            shutil.rmtree(_database(home.path, part), ignore_errors=True)
+            (work / part).rename(_database(home.path, part))
     for leftover in filter(Path.exists, (work, _discarded(home))):
         shutil.rmtree(leftover)
 
@@ -76,8 +77,8 @@ def _discarded(home: Home) -> Path:
     return home.path / "rewritten"
 
 
-def _database(home: Home, part: str) -> Path:
-    return home.path / "data" / part / "neo4j"
+def _database(home: Path, part: str) -> Path:
+    return home / "data" / part / "neo4j"
 
 
 def _stop(home: Home) -> None:

@@ -11,8 +11,7 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from graphdb import archive
-from graphdb.embedded import rewriting
+from graphdb.embedded import copying, rewriting
 from tests.receiver import receiving
 from tests.searching import files_with
 from tests.service.posting import serving
@@ -26,6 +25,19 @@ pytestmark = pytest.mark.slow
 
 SETTINGS = 'horizons = [30]\nsnapshot_days = 180\nexclude_detectors = ["older"]\n'
 LONG = "Neo4j packs a short text into bits, and stores one as long as this as it is."
+ODD = r"""{id: 7, risk: 'high', `a:b`: 1, empty: '', none: [], lines: 'a\nb', slash: 'a\\"b',
+    quoted: '"a", b ', spaced: ' é ', texts: ['a;b', '"', ','], edges: [' a', 'b '],
+    blank: ['', 'a'], huge: 1.0e308 * 10, tenth: 0.1, tiny: [5e-324, 1.0],
+    least: -9223372036854775807, no: [false], day: date('2025-01-02'),
+    utc: datetime('2025-01-02T03:04:05.123456789Z'),
+    times: [datetime('2025-01-02T00:00Z')], zoned: datetime('2025-01-02T03:04[Europe/Oslo]'),
+    offset: datetime('2025-01-02T03:04+02:00'), long: duration('P1DT2S'),
+    at: point({x: 1, y: 2})}"""
+"""What another program may keep in the graph, and a CSV file does not carry as it is."""
+CREATE_ODD = f"""CREATE (a:Odd:`two words` {ODD})-[:`odd type` {ODD}]->(b),
+    (a)-[:PLAIN {{count: 2, texts: ['x']}}]->(b)"""
+READ_ODD = """MATCH (a:Odd:`two words`)-[r]->(b) RETURN type(r), labels(b), properties(a),
+    properties(r), toString(a.utc), toString(a.zoned) ORDER BY type(r)"""
 
 
 @pytest.fixture
@@ -182,6 +194,8 @@ def test_a_forgotten_user_is_kept_nowhere_even_if_forget_is_cut_short(
     with workspace.driver() as driver:
         driver.execute_query("CREATE CONSTRAINT mine FOR (n:Mine) REQUIRE n.id IS UNIQUE")
         driver.execute_query("MATCH (u:User {id: $id}) CREATE (u)-[:OWNS]->(:Mine)", id=other)
+        driver.execute_query(CREATE_ODD)
+        odd = driver.execute_query(READ_ODD).records
     traces = [zed, "z.ebedee", ip, name, "A private matter"]
     assert {text for _, text in files_with(traces, workspace.path / "neo4j")} == set(traces)
 
@@ -189,7 +203,7 @@ def test_a_forgotten_user_is_kept_nowhere_even_if_forget_is_cut_short(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(archive, "restore", killed)  # the old store is aside, and the new one empty
+        patch.setattr(copying, "complete", killed)  # the old store is aside, and the new not whole
         patch.setattr(rewriting, "roll_back", lambda home: None)  # a kill does not clear up
         workspace.forget(zed)
     workspace.close()
@@ -205,6 +219,7 @@ def test_a_forgotten_user_is_kept_nowhere_even_if_forget_is_cut_short(
     assert workspace.query("MATCH (u)-[:OWNS]->(:Mine) RETURN u.id").item() == other
     with workspace.driver() as driver:
         assert driver.execute_query("SHOW CONSTRAINTS WHERE name = 'mine'").records
+        assert driver.execute_query(READ_ODD).records == odd and len(odd) == 2
     assert set(workspace.load(tables).new_rows.values()) == {0}
     workspace.webhooks.deliver()
     workspace.db_backup(kept / "backup.zip")
