@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -30,6 +31,17 @@ BUSY_MONTH = 200
 
 def micros(moment: datetime) -> int:
     return (moment - EPOCH) // timedelta(microseconds=1)
+
+
+def times_of(rows: pl.DataFrame) -> pl.Series:
+    """As MICROS, at a small share of its fixed cost."""
+    times = rows["time"].cast(pl.Int64)
+    return times.fill_null(ALWAYS) if times.has_nulls() else times
+
+
+def plain_values(column: pl.Series) -> list[Any]:
+    """With times in microseconds."""
+    return (column.cast(pl.Int64) if column.dtype == TIME else column).to_list()
 
 
 def moment(time: int) -> datetime | None:

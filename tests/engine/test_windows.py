@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tipoff.clock import DAY, NEVER
 from tipoff.engine.timelines import Rows, ints, median
-from tipoff.engine.windows import FUNCTIONS, Aggregate
+from tipoff.engine.windows import FUNCTIONS, SUM, Aggregate, Sums
 
 LENGTHS = [1, 4, NEVER]
 PLAIN = {
@@ -49,3 +49,13 @@ def test_a_window_is_of_its_rows_in_whatever_order_they_came(function, loaded, p
 @given(st.lists(st.integers(-4, 4).map(float), min_size=1))
 def test_the_median_is_numpys(values):
     assert median(np.array(values), len(values)) == np.median(values)
+
+
+@pytest.mark.parametrize("huge", [[1e18], [1e300, 1e150], [1e18, -1e18]])
+def test_a_sum_keeps_small_amounts_that_follow_a_huge_one(huge):
+    amounts = [*huge, *[0.25] * 100]
+    rows = Rows.of([0] * len(amounts), range(len(amounts)), amounts)
+    lengths, question = ints([1, 37, 100]), (ints([0]), ints([len(amounts) - 1]))
+    declared, of_transfers = Aggregate(rows, SUM, lengths), Sums(rows)
+    assert declared.at(*question).tolist() == [[0.25, 9.25, 25]]
+    assert of_transfers.at(*question, lengths)[0].tolist() == [[0.25, 9.25, 25]]

@@ -4,13 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tipoff.clock import ALWAYS, DAY, END, MICROS, NEVER, Span, by_day
+from tipoff.clock import ALWAYS, DAY, END, MICROS, NEVER, Span, by_day, times_of
 from tipoff.engine.assembly import BY_VERDICT, RENAMED, labels_of
 from tipoff.engine.cutoffs import CutoffRule, visible_labels
+from tipoff.engine.first_day import LINK, first_use
 from tipoff.engine.history import DIRECTIONS, OPPOSITE, columns
 from tipoff.engine.numbering import RECEIVE, SEND, node_of
 from tipoff.engine.sources import ENTITIES, Sources, entity_members, tie_members
@@ -23,6 +25,7 @@ from tipoff.store import events
 from tipoff.store.feature_rows import link_kinds_in
 from tipoff.store.logs import POSTED_FIELDS, SCHEMAS
 
+Row = tuple[Any, ...]
 Pair = tuple[int, int]
 Event = tuple[int, int]
 """Of a contact: its time, and 1 for an add or -1 for a delete."""
@@ -82,7 +85,7 @@ class Appender:
         paid: list[Pair] = []
         restarted = self._add_signups(new["users"]) if "users" in new else []
         if new.keys() & {"activity", "transfers"}:
-            seen, paid = self._add_activity(scan, "transfers" in new)
+            seen, paid = self._add_activity(new)
         changed = self._add_contacts(new["contacts"]) if "contacts" in new else {}
         dropped: list[tuple[int, int]] = []
         for pair, (before, now) in changed.items():
@@ -92,7 +95,7 @@ class Appender:
             self.streams.settle_instants({*seen, *dropped})
         restarted += self._unset_clocks(set(dropped) - set(seen))
         self._settle_ties({*paid, *changed})
-        uses = self._uses(scan) if new.keys() & set(LINK_TABLES) else {}
+        uses = self._uses(new)
         used = (zip(rows.key.tolist(), rows.time.tolist(), strict=True) for rows in uses.values())
         restarted += self._set_clocks(chain(seen, *used))
         self._settle_profiles({*restarted, *(node for node, _ in seen)})
@@ -182,32 +185,25 @@ class Appender:
                 profiles.put(node, {} if is_awaited else None)
                 self.streams.ties.follow_profiles(ints([node]))
 
-    def _add_activity(
-        self, scan: events.Scan, has_transfers: bool
-    ) -> tuple[list[tuple[int, int]], list[Pair]]:
+    def _add_activity(self, new: Tables) -> tuple[list[tuple[int, int]], list[Pair]]:
         """Returns the node and the time of each event, and the pairs with a transfer."""
-        node, done = self.nodes, defaultdict(list)
+        node, done = self.nodes, defaultdict[str, list[tuple[int, int]]](list)
         paid: dict[str, list[tuple[object, ...]]] = defaultdict(list)
-        own = events.activity(scan)
-        rows = own.select("user_id", MICROS, "activity", "amount", "currency", "days").collect()
-        for user, time, name, amount, currency, days in rows.rows():
+        own, between = _activity_and_transfers(new)
+        for user, time, name, amount, currency, days in own:
             self.stubs.discard(node[user])
             self.needs_loading |= days is not None or "activity" not in self.history.coverage
-            done[RENAMED.get(name, name)].append((node[user], time))
+            done[RENAMED.get(name) or name].append((node[user], time))
             if amount is not None:
                 stream = f"{name} refund" if amount < 0 else name
                 paid[stream].append((node[user], time, abs(amount), None, currency))
         pairs = []
-        if has_transfers:
-            between = events.transfers(scan).select(
-                "source", "target", MICROS, "amount", "currency"
-            )
-            for source, target, time, amount, currency in between.collect().rows():
-                pairs.append(pair := (node[source], node[target]))
-                self.needs_loading |= "transfers" not in self.history.coverage
-                for stream, (one, other) in ((SEND, pair), (RECEIVE, pair[::-1])):
-                    done[stream] += [(one, time)] if time > ALWAYS else []
-                    paid[stream].append((one, time, amount, other, currency))
+        for source, target, time, amount, currency in between:
+            pairs.append(pair := (node[source], node[target]))
+            self.needs_loading |= "transfers" not in self.history.coverage
+            for stream, (one, other) in ((SEND, pair), (RECEIVE, pair[::-1])):
+                done[stream] += [(one, time)] if time > ALWAYS else []
+                paid[stream].append((one, time, amount, other, currency))
         for stream, payments in paid.items():
             nodes, times, amounts, others, currencies = zip(*payments, strict=True)
             values = (np.array(each, float) for each in (amounts, others))
@@ -225,9 +221,7 @@ class Appender:
         """Returns the stretches that each pair had, and those that it has now."""
         contacts = self.streams.contacts
         before: dict[Pair, list[Stretch]] = {}
-        for source, target, time, action in rows.select(
-            "source", "target", MICROS, "action"
-        ).rows():
+        for source, target, time, action in _values(rows, "source", "target", "time", "action"):
             pair = self.nodes[source], self.nodes[target]
             for each in {pair, pair[::-1]} - before.keys():
                 before[each] = contacts.stretches(*each)
@@ -282,13 +276,17 @@ class Appender:
                 self.sources.labels.follow(OPPOSITE[way], *map(tie_members, changes[way]))
             self.first_tie = int(Rows.joined(*changes["out"]).time.min(initial=self.first_tie))
 
-    def _uses(self, scan: events.Scan) -> dict[str, Rows]:
+    def _uses(self, new: Tables) -> dict[str, Rows]:
         by_kind, numbers = defaultdict(list), self._entity_numbers
-        rows = events.links(scan).select("user_id", MICROS, "kind", "value").collect()
-        for user, time, kind, value in rows.rows():
+        tables = (new[table] for table in LINK_TABLES if table in new)
+        rows = (_values(each, "user_id", "time", "kind", "value") for each in tables)
+        for user, time, kind, value in chain(*rows):
             if (kind, value) not in numbers:
                 numbers[kind, value] = len(self.entities)
                 self.entities.append((kind, value))
+            first = first_use(self.streams, kind)
+            if time > ALWAYS and (first == ALWAYS or time < first):
+                self.streams.first_times[LINK + kind] = time
             by_kind[kind].append((self.nodes[user], time, numbers[kind, value]))
         return {kind: Rows.of(*zip(*uses, strict=True)) for kind, uses in by_kind.items()}
 
@@ -330,6 +328,36 @@ class _Days:
 
 
 _NOTHING = {table: events.nothing(table) for table in SCHEMAS}
+_OF_ACTIVITY = ("user_id", "time", "activity", "amount", "currency")
+_OF_TRANSFERS = ("source", "target", "time", "amount", "currency")
+
+
+def _activity_and_transfers(new: Tables) -> tuple[list[Row], list[Row]]:
+    """The rows of `events.activity`, each with its `days`, and those of `events.transfers`.
+
+    They come from the same expressions, but without a query, whose start would take longer than
+    all the rest of a post.
+    """
+    own = _values(new["activity"], *_OF_ACTIVITY, "days") if "activity" in new else []
+    between: list[Row] = []
+    if (rows := new.get("transfers")) is not None:
+        moves_money = pl.Series([False])
+        if rows["target"].count():
+            moves_money = rows.select_seq(events.MOVES_MONEY).to_series()
+        if moves_money.any():
+            moving = rows if moves_money.all() else rows.filter(moves_money)
+            between = _values(moving.select_seq(**events.AS_TRANSFER), *_OF_TRANSFERS)
+        if not moves_money.all():
+            alone = rows.filter(~moves_money) if moves_money.any() else rows
+            payments = _values(alone.select_seq(**events.AS_ACTIVITY), *_OF_ACTIVITY)
+            own += [(*payment, None) for payment in payments if payment[1] > ALWAYS]
+    return own, between
+
+
+def _values(rows: pl.DataFrame, *names: str) -> list[Row]:
+    """Of these columns, with `time` as MICROS gives it."""
+    columns = (times_of(rows) if name == "time" else rows[name] for name in names)
+    return list(zip(*(column.to_list() for column in columns), strict=True))
 
 
 def _stretches(of_pair: list[Event]) -> list[Stretch]:

@@ -14,7 +14,6 @@ from tipoff.engine.timelines import (
     Rows,
     Timeline,
     after,
-    changed_places,
     ints,
     rows_until,
 )
@@ -39,14 +38,21 @@ def lengths_of(windows: Sequence[str]) -> Ints:
 
 
 def over_windows(
-    line: Timeline, keys: Ints, times: Ints, lengths: Ints, function: int = COUNT, column: int = 0
+    line: Timeline,
+    keys: Ints,
+    times: Ints,
+    lengths: Ints,
+    function: int = COUNT,
+    column: int = 0,
+    source: int = -1,
 ) -> Floats:
     """As (keys, lengths). A window ends at its time, and leaves out its first instant.
 
-    `column` is where the columns that the function needs begin: see `Aggregate`.
+    `column` is where the columns that the function needs begin: see `Aggregate`. For a sum,
+    that has the partial sums of the column `source`. Without one it is a running count.
     """
     found = np.empty((len(keys), len(lengths)))
-    _over_windows(line.arrays, keys, times, lengths, function, column, found)
+    _over_windows(line.arrays, keys, times, lengths, function, source, column, found)
     return found
 
 
@@ -59,7 +65,7 @@ def counts_between(line: Timeline, keys: Ints, edges: Ints) -> Floats:
 class Aggregate(Timeline):
     """One function of the rows' first column, at a cost that does not grow with the window.
 
-    A sum and a mean have a running total. A minimum and a maximum have the distance back to the
+    A sum and a mean have partial sums. A minimum and a maximum have the distance back to the
     last row that beats each one. Distinct values have their repeats, and for each window the
     running totals of the rows that bring a value into it, and of those after which it drops out.
     """
@@ -71,7 +77,7 @@ class Aggregate(Timeline):
 
     def at(self, keys: Ints, times: Ints) -> Floats:
         column = self.given + 2 * (self.function == DISTINCT)
-        return over_windows(self, keys, times, self.lengths, self.function, column)
+        return over_windows(self, keys, times, self.lengths, self.function, column, 0)
 
     def first_seen(self, keys: Ints, times: Ints) -> Floats:
         """Of distinct values whose last window is NEVER: how many came for the first time."""
@@ -85,14 +91,59 @@ class Aggregate(Timeline):
 
     def derive(self, parts: Ints) -> None:
         if self.function in (SUM, MEAN):
-            place = changed_places(parts)
-            self.values[place, self.given] = self.values[place, 0]
-            self.accumulate(parts, range(self.given, self.given + 1))
+            sum_blocks(self.values, parts, 0, self.given)
         elif self.function == DISTINCT:
             relinked = self.link_repeats(parts, self.given)
             _count_distinct(self.time, self.values, parts, relinked, self.given, self.lengths)
         else:
             link_peaks(self.values, parts, self.given, -1.0 if self.function == MIN else 1.0)
+
+
+class Sums(Timeline):
+    """With the partial sums of each column."""
+
+    def __init__(self, rows: Rows) -> None:
+        super().__init__(rows, rows.values.shape[1])
+
+    def at(self, keys: Ints, times: Ints, lengths: Ints) -> list[Floats]:
+        """For each column, its sums as (keys, lengths)."""
+        columns = range(self.given)
+        return [over_windows(self, keys, times, lengths, SUM, self.given + n, n) for n in columns]
+
+    def derive(self, parts: Ints) -> None:
+        for column in range(self.given):
+            sum_blocks(self.values, parts, column, self.given + column)
+
+
+@compiled
+def sum_blocks(values: Floats, parts: Ints, source: int, column: int) -> None:
+    """`column` gets partial sums, as in a Fenwick tree: at a key's n-th row, that of as many rows
+    as the lowest bit of n says. NaN counts as 0.
+
+    A window's sum is put together from the blocks that lie within it. As a difference of running
+    totals, it would lose small amounts that came after a huge one.
+    """
+    for n in range(len(parts)):
+        for row in range(parts[n, 1], parts[n, 2]):
+            number, own = row - parts[n, 0] + 1, values[row, source]
+            total, back = own if own == own else 0.0, 1
+            while back < number & -number:
+                total, back = total + values[row - back, column], 2 * back
+            values[row, column] = total
+
+
+@compiled
+def _sum(values: Floats, first: int, begins: int, stop: int, source: int, column: int) -> float:
+    """Of the rows from `begins` up to `stop`, for a key whose rows start at `first`."""
+    total = 0.0
+    while stop > begins:
+        size = (stop - first) & (first - stop)
+        if stop - size >= begins:
+            total, stop = total + values[stop - 1, column], stop - size
+        else:
+            own = values[stop - 1, source]
+            total, stop = total + (own if own == own else 0.0), stop - 1
+    return total
 
 
 @compiled
@@ -131,7 +182,14 @@ def _count_distinct(
 
 @compiled
 def _over_windows(
-    line: Arrays, keys: Ints, times: Ints, lengths: Ints, function: int, column: int, found: Floats
+    line: Arrays,
+    keys: Ints,
+    times: Ints,
+    lengths: Ints,
+    function: int,
+    source: int,
+    column: int,
+    found: Floats,
 ) -> None:
     values = line.values
     for n in range(len(keys)):
@@ -151,11 +209,12 @@ def _over_windows(
                 total = column + 2 * window
                 left = values[begins - 1, total + 1] if begins > first else 0.0
                 value = values[stop - 1, total] - left
-            elif function == SUM or function == MEAN:  # noqa: SIM109
+            elif function == SUM and source < 0:
                 before = values[begins - 1, column] if begins > first else 0.0
-                value = (values[stop - 1, column] - before) / (
-                    stop - begins if function == MEAN else 1
-                )
+                value = values[stop - 1, column] - before
+            elif function == SUM or function == MEAN:  # noqa: SIM109
+                value = _sum(values, first, begins, stop, source, column)
+                value /= stop - begins if function == MEAN else 1
             else:
                 row = stop - 1
                 while values[row, column] and row - values[row, column] >= begins:

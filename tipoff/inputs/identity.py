@@ -4,13 +4,14 @@ Two rows that both have an `event_id` go by it. Any others go by their values, o
 equal rows beside two that are known hold one new event.
 """
 
-from functools import cache
-
 import numpy as np
 import polars as pl
 
 from tipoff.clock import TIME
+from tipoff.inputs.hashing import hashed, scrambled
 from tipoff.inputs.tables import LINK_TABLES, TABLES
+from tipoff.inputs.values import FEW
+from tipoff.inputs.values.statuses import FAILED
 
 KEY = np.dtype(
     [("values", "u8"), ("id", "u8")]
@@ -22,6 +23,8 @@ They differ between versions of Polars, so they are never stored."""
 Keys = np.ndarray
 Places = np.ndarray
 TYPES = {"time": TIME, "days": pl.Int64(), "amount": pl.Float64()}
+OPTIONAL = {"id": "event_id"} | {name: name for name in ("amount", "currency", "status", "label")}
+"""The fields of a KEY that are not part of its `values`, with their columns."""
 UNMATCHED = -1
 OF_A_REFUND = " (refund)"
 REFUND_KINDS = "(?i)refund|credit|chargeback|return"
@@ -36,11 +39,28 @@ def is_marked_refund(amount: pl.Expr, kind: pl.Expr) -> pl.Expr:
     return ((amount < 0) & kind.str.contains(REFUND_KINDS)).fill_null(False)
 
 
+def own_ids(ids: pl.Series, amounts: pl.Series, kinds: pl.Series) -> pl.Series:
+    """Of transfers. A refund may come under its payment's id, and so gets a suffix."""
+    if not (amounts < 0).any():
+        return ids
+    is_refund = pl.select(is_marked_refund(pl.lit(amounts), pl.lit(kinds))).to_series()
+    return (ids + OF_A_REFUND).zip_with(is_refund, ids)
+
+
 def keys_of(table: str, rows: pl.DataFrame) -> Keys:
-    keys = np.empty(len(rows), KEY)
-    if len(rows):
-        for column in rows.select(_hashes(table, frozenset(rows.columns))):
-            keys[column.name] = column.to_numpy()
+    keys = np.zeros(len(rows), KEY)
+    if not len(rows):
+        return keys
+    columns = _compared_columns(table, rows)
+    hashes = dict(zip(columns, hashed(list(columns.values())), strict=True))
+    keys["owner"] = owner = hashes[owner_column(table)]
+    # Many programs number each session's actions from 1, so there an id never changes its owner.
+    keys["time"] = owner if table == "actions" else hashes["time"]
+    for field, name in OPTIONAL.items():
+        if (found := hashes.pop(name, None)) is not None:
+            keys[field] = found | (found != 0)  # so that no value is cut down to 0
+    for found in hashes.values():
+        keys["values"] = scrambled(keys["values"]) + found
     return keys
 
 
@@ -73,7 +93,7 @@ def match(rows: Keys, known: Keys) -> Places:
 def is_superseded(keys: Keys) -> np.ndarray:
     """Whether a later row has the same owner and `event_id`, and so repeats or corrects it."""
     superseded, named = np.zeros(len(keys), bool), np.flatnonzero(keys["id"])
-    if len(named) > 1:
+    if len(named) > FEW or len(set(keys["id"][named].tolist())) < len(named):
         ids = pl.Series(_mixed(keys[named], ("id", "owner")))
         superseded[named] = ~ids.is_last_distinct().to_numpy()
     return superseded
@@ -89,8 +109,19 @@ def is_corrected(rows: Keys, known: Keys) -> np.ndarray:
     return np.asarray(differs)
 
 
+def only_settles(rows: Keys, known: Keys) -> np.ndarray:
+    """For pairs that are the same transfer: whether neither failed, and all else agrees."""
+    [failed] = keys_of("transfers", pl.DataFrame({"status": [FAILED]}))["status"]
+    others = rows.copy()
+    others["status"] = 0
+    has_failed = (rows["status"] == failed) | (known["status"] == failed)
+    return np.asarray(~has_failed & ~is_corrected(others, known))
+
+
 def has_other_owner(rows: Keys, known: Keys) -> np.ndarray:
     """Whether a row's `event_id` is known, and only under other owners."""
+    if not len(known):
+        return np.zeros(len(rows), bool)
     fields = ("id", "owner")
     is_used = (rows["id"] != 0) & np.isin(rows["id"], known["id"])
     return np.asarray(is_used & ~np.isin(_mixed(rows, fields), _mixed(known, fields)))
@@ -100,15 +131,16 @@ class KeyIndex:
     """Many events' keys, among which those that could match a few rows are found quickly."""
 
     def __init__(self, keys: Keys) -> None:
-        self._keys = keys[np.argsort(keys["values"])]
-        named = np.flatnonzero(self._keys["id"]).astype(np.uint32)
-        self._by_id = named[np.argsort(self._keys["id"][named])]
-        self._values = np.ascontiguousarray(self._keys["values"])
-        self._ids = self._keys["id"][self._by_id]
+        self._keys, named = keys, np.flatnonzero(keys["id"])
+        values, ids = np.ascontiguousarray(keys["values"]), keys["id"][named]
+        self._by_values = values.argsort().astype(np.uint32)
+        self._by_id = named[ids.argsort()].astype(np.uint32)
+        self._values, self._ids = np.sort(values), np.sort(ids)
 
     def near(self, rows: Keys) -> Keys:
         same_id = self._by_id[_equal_to(self._ids, rows["id"])]
-        return self._keys.take(np.union1d(same_id, _equal_to(self._values, rows["values"])))
+        same_values = self._by_values[_equal_to(self._values, rows["values"])]
+        return self._keys.take(np.union1d(same_id, same_values))
 
 
 def _equal_to(ordered: np.ndarray, wanted: np.ndarray) -> Places:
@@ -135,29 +167,15 @@ def _mixed(keys: Keys, fields: tuple[str, ...]) -> np.ndarray:
     return np.asarray(mixed)
 
 
-@cache
-def _hashes(table: str, present: frozenset[str]) -> list[pl.Expr]:
-    columns = {
-        c.name: pl.col(c.name) if c.name in present else pl.lit(c.default)
-        for c in TABLES["links" if table in LINK_TABLES else table]
-        if c.is_stored and c.name not in ("fraud_type", "labeled_at")
-    }
-    columns = {name: each.cast(TYPES.get(name, pl.String())) for name, each in columns.items()}
-    owner = columns[owner_column(table)]
-    event_id = columns.pop("event_id")
-    if table == "transfers":  # a refund under its payment's id must not replace the payment
-        is_refund = is_marked_refund(columns["amount"], columns["kind"])
-        event_id = pl.when(is_refund).then(event_id + OF_A_REFUND).otherwise(event_id)
-    optional = {
-        "id": event_id,
-        "amount": columns.pop("amount", pl.lit(None, pl.Float64)),
-        **{n: columns.pop(n, pl.lit(None, pl.String)) for n in ("currency", "status", "label")},
-    }
-    # Many programs number each session's actions from 1, so there an id never changes its owner.
-    time = owner if table == "actions" else columns["time"]
-    return [
-        pl.struct(each.alias(name) for name, each in columns.items()).hash().alias("values"),
-        owner.hash().alias("owner"),
-        time.hash().alias("time"),
-        *(((each.hash() | 1) * each.is_not_null()).alias(name) for name, each in optional.items()),
-    ]
+def _compared_columns(table: str, rows: pl.DataFrame) -> dict[str, pl.Series]:
+    columns = {}
+    for column in TABLES["links" if table in LINK_TABLES else table]:
+        if column.is_stored and (name := column.name) not in ("fraud_type", "labeled_at"):
+            kind = TYPES.get(name, pl.String())
+            if name in rows:
+                columns[name] = rows[name].cast(kind)
+            else:
+                columns[name] = pl.Series([column.default], dtype=kind).new_from_index(0, len(rows))
+    if table == "transfers":
+        columns["event_id"] = own_ids(columns["event_id"], columns["amount"], columns["kind"])
+    return columns

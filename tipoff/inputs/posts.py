@@ -180,7 +180,7 @@ def _read(matched: MatchedTable, layout: Layout, profile: StoredProfile) -> Tabl
     _require_plain_ids(matched, rows)
     _require_recent_times(matched, rows)
     if table == "contacts" and "action" not in rows:
-        rows = rows.with_columns(action=pl.lit("add"))
+        rows = rows.hstack([pl.Series("action", ["add"] * len(rows))])
     others = other_titles(matched)
     profile = profile.of(table)
     stored = {title: profile.name_of(title) for title in others}
@@ -194,14 +194,16 @@ def _read(matched: MatchedTable, layout: Layout, profile: StoredProfile) -> Tabl
             _refuse_field(raw, title)
     for title, name in stored.items():
         values, _ = read_profile_column(raw, title, name, profile, profile.traits.get(name))
-        rows = rows.with_columns(values)
+        rows = rows.hstack([values])
     if raw.settings.unwrap_ids and any(map(MAY_BE_WRAPPED.search, _ids(rows))):
         rows = unwrapped({table: rows})[table]
     return settled_tables(table, raw, rows, links)
 
 
 def _ids(rows: pl.DataFrame) -> list[str]:
-    return [each for name in JOINING_COLUMNS if name in rows for each in rows[name] if each]
+    return [
+        each for name in JOINING_COLUMNS if name in rows for each in rows[name].to_list() if each
+    ]
 
 
 def _require_plain_ids(matched: MatchedTable, rows: pl.DataFrame) -> None:
@@ -229,7 +231,7 @@ def _require_recent_times(matched: MatchedTable, rows: pl.DataFrame) -> None:
                 f"it is before 1971, or over {SKEW_MINUTES} minutes in the future. "
                 "Check the sender's clock, and give the time with its zone"
             )
-            counts = times.to_physical()
+            counts = times.cast(pl.Int64)
             matched.raw.require(title, (counts < micros(EARLIEST)) | (counts > latest), problem)
 
 

@@ -16,6 +16,7 @@ OF_ACCOUNTS = (
     "likely_type",
     "reasons",
     "reason_codes",
+    pl.selectors.by_name("idle_since", require_all=False),
 )
 OF_TABLES: dict[str, tuple[str | pl.Expr, ...]] = {
     "older": (
@@ -49,5 +50,6 @@ class ScoredAccounts:
         known = {name: value for name, value in (row or {}).items() if value is not None}
         known |= {"scored_at": self._info.scored_at, "model_version": self._info.model_version}
         if flag:
+            known.pop("idle_since", None)
             known |= flag._asdict() | {"flagged": True, "flagged_live_at": moment(flag.raised_at)}
         return AccountRisk(**known)

@@ -116,6 +116,6 @@ def _mentions(tables: Tables) -> list[tuple[str, int]]:
     mentions = []
     for rows in (rows for table, rows in tables.items() if table in TABLES and table not in KEYS):
         ids = [rows[name].to_list() for name in ID_COLUMNS if name in rows]
-        for time, *users in zip(rows["time"].to_physical().to_list(), *ids, strict=True):
+        for time, *users in zip(rows["time"].cast(pl.Int64).to_list(), *ids, strict=True):
             mentions += [(user, time) for user in users if user is not None]
     return mentions

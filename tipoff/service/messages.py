@@ -248,6 +248,9 @@ class AccountRisk(BaseModel):
     flagged_live_at: datetime | None = Field(
         None, description="If a live event flagged it since. The risk and reasons are then its."
     )
+    idle_since: datetime | None = Field(
+        None, description="If it is not flagged because nothing has happened on or near it since."
+    )
     scored_at: datetime
     model_version: int
 

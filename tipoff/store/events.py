@@ -10,14 +10,38 @@ import polars as pl
 from tipoff.inputs.identity import OF_A_REFUND, is_marked_refund
 from tipoff.inputs.tables import ID_COLUMNS, LABEL_COLUMNS, LINK_TABLES
 from tipoff.store.logs import SCHEMAS
+from tipoff.store.stretches import PAIR as PAIR
 
 Scan = Callable[[str], pl.LazyFrame]
 
-PAIR = ["source", "target"]
 USE = ["user_id", "kind", "value"]
 IS_REFUND = (pl.col("amount") < 0).fill_null(False)
 HAS_FAILED = pl.col("status").eq_missing("failed")
 IS_BETWEEN_USERS = (pl.col("source") != pl.col("target")).fill_null(False)
+MOVES_MONEY = IS_BETWEEN_USERS & ~HAS_FAILED
+AS_TRANSFER = {
+    "source": pl.when(IS_REFUND).then("target").otherwise("source"),
+    "target": pl.when(IS_REFUND).then("source").otherwise("target"),
+    "time": pl.col("time"),
+    "amount": pl.col("amount").abs(),
+    "currency": pl.col("currency"),
+    "kind": pl.when(IS_REFUND).then(pl.lit("refund")).otherwise("kind"),
+}
+"""Of a logged transfer that MOVES_MONEY."""
+AS_ACTIVITY = {
+    "time": pl.col("time"),
+    "currency": pl.when(~HAS_FAILED).then("currency"),
+    "amount": pl.when(~HAS_FAILED).then(pl.col("amount").abs()),
+    "user_id": pl.col("source"),
+    "activity": pl.when(HAS_FAILED)
+    .then(pl.lit("failed_payment"))
+    .when(pl.col("target").is_not_null())
+    .then(pl.lit("self_transfer"))
+    .when(IS_REFUND)
+    .then(pl.lit("refund"))
+    .otherwise(pl.lit("purchase")),
+}
+"""Of any other."""
 
 
 def nothing(table: str) -> pl.LazyFrame:
@@ -91,38 +115,13 @@ def _with_ids(transfers: pl.LazyFrame) -> pl.LazyFrame:
 
 def transfers(scan: Scan) -> pl.LazyFrame:
     """Those that moved money between two users. A negative amount is a refund, which goes back."""
-    return (
-        scan("transfers")
-        .filter(IS_BETWEEN_USERS, ~HAS_FAILED)
-        .select(
-            source=pl.when(IS_REFUND).then("target").otherwise("source"),
-            target=pl.when(IS_REFUND).then("source").otherwise("target"),
-            time="time",
-            amount=pl.col("amount").abs(),
-            currency="currency",
-            kind=pl.when(IS_REFUND).then(pl.lit("refund")).otherwise("kind"),
-        )
-    )
+    return scan("transfers").filter(MOVES_MONEY).select(**AS_TRANSFER)
 
 
 def activity(scan: Scan) -> pl.LazyFrame:
     """With the payments that reached no other user: purchases, and those that failed."""
-    name = (
-        pl.when(HAS_FAILED)
-        .then(pl.lit("failed_payment"))
-        .when(pl.col("target").is_not_null())
-        .then(pl.lit("self_transfer"))
-        .when(IS_REFUND)
-        .then(pl.lit("refund"))
-        .otherwise(pl.lit("purchase"))
-    )
-    alone = scan("transfers").filter(~IS_BETWEEN_USERS | HAS_FAILED, pl.col("time").is_not_null())
-    money = (
-        pl.when(~HAS_FAILED).then(pl.col("currency")),
-        pl.when(~HAS_FAILED).then(pl.col("amount").abs()),
-    )
-    payments = alone.select("time", *money, user_id="source", activity=name)
-    return pl.concat([scan("activity"), payments], how="diagonal")
+    alone = scan("transfers").filter(~MOVES_MONEY, pl.col("time").is_not_null())
+    return pl.concat([scan("activity"), alone.select(**AS_ACTIVITY)], how="diagonal")
 
 
 def links(scan: Scan) -> pl.LazyFrame:

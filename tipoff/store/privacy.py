@@ -26,6 +26,11 @@ from tipoff.inputs.values.cards import all_masked, may_hold_cards, replaced, wit
 from tipoff.inputs.values.entities import is_card_kind
 from tipoff.inputs.values.ids import folded_id
 from tipoff.inputs.values.secrets import SHAPE, names_identity_number
+from tipoff.inputs.values.texts import (
+    distinct,
+    is_among,
+    matches,
+)
 from tipoff.settings import Settings
 from tipoff.store import pseudonyms
 from tipoff.store.atomic_write import atomic_write
@@ -129,15 +134,15 @@ class Privacy:
         """Normalized link values as they are stored. No card number or secret is kept whole."""
         self.check_key()
         if self._key:
-            return replaced(values, ~values.str.contains(HASHED), self._hashed)
-        is_secret = values.str.contains(SHAPE)
+            return replaced(values, ~matches(values, HASHED), self._hashed)
+        is_secret = matches(values, SHAPE)
         if kinds is not None:
-            names = kinds.drop_nulls().unique()
+            names = distinct(kinds)
             if cards := list(filter(is_card_kind, names)):  # a mistyped one is nearly the real one
-                is_card = kinds.is_in(cards) & values.str.contains(LONG_NUMBER)
+                is_card = is_among(kinds, cards) & matches(values, LONG_NUMBER)
                 values = replaced(values, is_card, self._card_token)
             if identities := list(filter(names_identity_number, names)):
-                is_secret |= kinds.is_in(identities) & ~values.str.contains(HASHED)
+                is_secret |= is_among(kinds, identities) & ~matches(values, HASHED)
         values = replaced(values, is_secret, self._hashed_secret)
         in_digits = partial(masked, mask=lambda number: self._card_token(digits_of(number)))
         return replaced(values, may_hold_cards(values), in_digits)
@@ -255,22 +260,22 @@ class Privacy:
         if name == "value" and "kind" in rows:
             return self.stored_values(column, rows["kind"])
         if name.startswith(ENTITY):
-            kinds = pl.repeat(name.removeprefix(ENTITY), len(column), eager=True)
+            kinds = pl.Series([name.removeprefix(ENTITY)]).new_from_index(0, len(column))
             return self.stored_values(column, kinds)
         if self._key and name in ID_COLUMNS:
-            return replaced(column, ~column.str.contains(HASHED), self._hashed)
+            return replaced(column, ~matches(column, HASHED), self._hashed)
         if is_other:
             if self._key:
-                column = replaced(column, column.str.contains(ADDRESS), self._hashed)
+                column = replaced(column, matches(column, ADDRESS), self._hashed)
             return all_masked(column)
         if name in ("email", "username", "ip"):
-            chosen = column.is_not_null() if self._key else column.str.contains(DIGITS)
+            chosen = column.is_not_null() if self._key else matches(column, DIGITS)
             return replaced(
                 column, chosen, self.stored_address if name == "ip" else self.stored_name
             )
         if name in ID_COLUMNS:
             is_any_number = self._stored.masks_card_ids
-            chosen = column.str.contains(DIGITS) if is_any_number else may_hold_cards(column)
+            chosen = matches(column, DIGITS) if is_any_number else may_hold_cards(column)
             return replaced(column, chosen, self._masked_id)
         conceal = self.stored_text if name in OTHER_IDS else self.tokenized
         return replaced(column, may_hold_cards(column), conceal)

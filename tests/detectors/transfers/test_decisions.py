@@ -163,6 +163,15 @@ def test_a_refund_with_its_payment_s_id_has_a_decision_of_its_own(client):
     assert answers == [(paid["event_id"], "huge"), (paid["event_id"], None)]
 
 
+def test_only_a_failure_has_the_workspace_read_again_of_the_outcomes(client):
+    post(client, paid := payment("fay", status="pending"))
+    live = client.service.events.live
+    post(client, paid | {"status": "succeeded"})
+    assert client.service.events.live is live and not live.is_behind
+    post(client, paid | {"status": "failed"})
+    assert client.service.events.live is not live
+
+
 def test_a_posted_chargeback_counts_for_the_next_payment(client):
     post(client, paid := payment("eve", card="k2"))
     chargeback = {"event_id": paid["event_id"], "labeled_at": payment("eve")["time"]}

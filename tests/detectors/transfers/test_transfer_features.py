@@ -1,6 +1,7 @@
 """A transfer's features and labels, on rows small enough to work out by hand."""
 
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -17,8 +18,14 @@ from tipoff.detectors.transfers.history import (
     label_entries,
 )
 from tipoff.detectors.transfers.model import choose_reading, leaking_attributes
-from tipoff.detectors.transfers.tables import given_labels, other_links, with_labels
+from tipoff.detectors.transfers.tables import (
+    TransferRecords,
+    given_labels,
+    other_links,
+    with_labels,
+)
 from tipoff.engine.matrix import Matrix
+from tipoff.service.events import transfer_labels
 from tipoff.settings import Settings
 from tipoff.store import events
 
@@ -131,6 +138,56 @@ def test_rows_posted_in_any_order_and_later_rows_change_nothing():
     assert features(rows, history=posted, **known).equals(whole)
     is_early = rows["time"] <= at(30)
     assert features(rows.filter(is_early), **known).equals(whole.filter(is_early))
+
+
+def test_a_huge_payment_hides_no_later_one():
+    rows = transfers((1, "a", "c", {"amount": 1e20}), (5, "a", "c"), (5.5, "a", "c"))
+    assert features(rows)["payer_amount_1d"].to_list() == [0, 0, 10]
+
+
+def test_posted_labels_and_verdicts_in_any_order_give_the_features_of_a_load(monkeypatch):
+    monkeypatch.setattr(transfer_labels, "FRAMES_IN_A_PART", 2)
+    rng, accounts = np.random.default_rng(0), pl.DataFrame(schema=ACCOUNTS)
+    rows = transfers(*((n, f"u{rng.integers(3)}", f"c{rng.integers(4)}") for n in range(30)))
+
+    def some_labels():
+        ids = [f"t{n}" for n in rng.choice(30, 4, replace=False)]
+        dates = [at(int(day)) if day else None for day in rng.choice([0, 5, 15, 25], 4)]
+        given = {"event_id": ids, "label": rng.choice(["fraud", "fraud", "normal"], 4).tolist()}
+        return pl.DataFrame(given | {"labeled_at": pl.Series(dates, dtype=TIME)})
+
+    def history_of(rows, labels):
+        history = TransferHistory(event_entries(rows, NO_LINKS, READING)[0], READING, {})
+        history.set_labels(label_entries(with_labels(rows, labels, Settings()), READING), accounts)
+        return history
+
+    def features_from(history):
+        blocks = transfer_features(rows, history.ask, READING, {}, micros(START))
+        return Matrix.of(len(rows), blocks).frame()
+
+    listed, verdicts, now = some_labels(), STANDING.to_frame(), micros(at(30))
+    labels = given_labels(listed, verdicts, now)
+    history, records = history_of(rows[:12], labels), TransferRecords(listed.lazy())
+    loaded = SimpleNamespace(
+        rows=rows[:12],
+        labels=labels,
+        records=records,
+        verdicts=verdicts,
+        now=now,
+        settings=Settings(),
+    )
+    live = transfer_labels.LiveLabels(loaded, history)
+    for end in range(15, 31, 3):
+        live.add(posted := some_labels())
+        listed = pl.concat([listed, posted]).unique("event_id", keep="last")
+        verdicts = some_labels().select(
+            "label", subject_id="event_id", subject=pl.lit("transfer"), at=micros(at(end - 10))
+        )
+        live.follow_verdicts(verdicts)
+        history.add(rows[end - 3 : end], NO_LINKS, events.nothing)
+        live.add_transfers(rows[end - 3 : end])
+        whole = features_from(history_of(rows[:end], given_labels(listed, verdicts, now)))
+        assert features_from(history).equals(whole) and whole["card_frauds_30d"].sum() > 0
 
 
 def test_both_classes_end_where_it_is_too_early_to_tell():

@@ -5,15 +5,16 @@ A key is a hash of a field and its value, so a batch, a post and a shard all wor
 
 import re
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from tipoff.clock import ALWAYS
+from tipoff.clock import times_of
 from tipoff.engine.timelines import Floats, Ints, ints
+from tipoff.inputs.hashing import hashed
 from tipoff.inputs.tables import ATTRIBUTE, ENTITY
 from tipoff.inputs.values.entities import is_card_kind
 
@@ -69,17 +70,9 @@ def kind_of(entity_column: str) -> str:
     return re.sub(r"_\d$", "", plain_name(entity_column))
 
 
-def hashed(rows: pl.DataFrame, columns: Iterable[str]) -> Ints:
-    """As (columns, rows), with NO_KEY for a null."""
-    return np.stack([hashes(rows[name]) for name in columns])
-
-
 def hashes(values: pl.Series) -> Ints:
-    if values.null_count() == len(values):
-        return np.zeros(len(values), np.int64)
-    found = (values if values.dtype == pl.String else values.cast(pl.String)).hash()
-    signed = found.to_numpy().view(np.int64)
-    return ints(signed * values.is_not_null().to_numpy() if values.has_nulls() else signed)
+    """With NO_KEY for a null."""
+    return ints(hashed([values.cast(pl.String)])[0].view(np.int64))
 
 
 def salts(kinds: Sequence[str]) -> Ints:
@@ -107,8 +100,9 @@ class Keys:
     def __init__(self, rows: pl.DataFrame, categories: tuple[str, ...]) -> None:
         self.fields = fields_of(tuple(rows.columns), categories)
         self.parties = len(self.fields.parties)
-        self.time = ints(rows["time"].to_physical().fill_null(ALWAYS).to_numpy())
-        values = hashed(rows, (field.column for field in self.fields.all))
+        self.time = ints(times_of(rows).to_numpy())
+        texts = [rows[field.column].cast(pl.String) for field in self.fields.all]
+        values = np.stack(hashed(texts)).view(np.int64)
         kinds = salts([field.kind for field in self.fields.all])[:, None]
         self.own = joined(values, kinds)
         self.payer = self.own[0]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
-from tipoff.clock import ALWAYS, DAY, MICROS
+from tipoff.clock import DAY, MICROS, times_of
 from tipoff.detectors.accounts.features import FeatureContext, FeatureSet
 from tipoff.detectors.transfers.fields import PAYEE, PAYER
 from tipoff.engine.cutoffs import rule_for
@@ -54,7 +54,7 @@ class GraphEvidence:
 
     def features(self, rows: pl.DataFrame) -> Iterator[Block]:
         payer, payee = self._nodes_of(rows["source"]), self._nodes_of(rows["target"])
-        time = ints(rows["time"].to_physical().fill_null(ALWAYS)) - 1
+        time = ints(times_of(rows)) - 1
         asker = stamps(self._sources.streams.accounts.label_holdout_group(payer), time)
         has_payee, size = payee >= 0, len(rows)
         nodes = np.concatenate([payer, np.where(has_payee, payee, payer)])

@@ -6,13 +6,15 @@ rows and the questions can be sent to wherever a key lives.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 import polars as pl
 
-from tipoff.clock import ALWAYS, DAY, HOUR, MICROS, MONTH, NEVER
+from tipoff.clock import ALWAYS, DAY, HOUR, MONTH, NEVER, times_of
 from tipoff.detectors.transfers.fields import (
     NO_KEY,
+    PAYER,
     Keys,
     account_keys,
     hashes,
@@ -22,8 +24,9 @@ from tipoff.detectors.transfers.fields import (
 )
 from tipoff.engine.currencies import CurrencyScale
 from tipoff.engine.streams.custom import aggregate_of
-from tipoff.engine.timelines import Floats, Ints, Rows, Timeline, Totals, ints
-from tipoff.engine.windows import SINCE_LAST, SUM, over_windows
+from tipoff.engine.timelines import Floats, Ints, Rows, Timeline, ints
+from tipoff.engine.windows import SINCE_LAST, Sums, over_windows
+from tipoff.inputs.hashing import hashed
 from tipoff.settings.features import CustomFeature
 from tipoff.store import events
 from tipoff.store.feature_rows import counted_rows
@@ -33,7 +36,6 @@ CUSTOM = "custom:"
 MEMORY = 90 * DAY
 """Nothing looks further back, but for whether a value is new. So no feature grows with the date."""
 WINDOWS = ints([HOUR, DAY, 7 * DAY, MONTH, MEMORY])
-FRAUD, CLEARED = 1, 0
 
 Entries = dict[str, Rows]
 """By topic, rows whose keys are hashes."""
@@ -70,7 +72,9 @@ def event_entries(
     `first_seen` gives the time at which each pair had come before, or NEVER.
     """
     keys, amount = Keys(rows, reading.categories), reading.amounts(rows)
-    failed = rows["status"].eq_missing("failed").to_numpy()
+    failed = np.zeros(len(rows), bool)
+    if rows["status"].count():
+        failed = rows["status"].eq_missing("failed").to_numpy()
     known = amount > 0
     size = np.log1p(np.where(known, amount, 0))
     paid = np.where(known & ~failed, amount, 0)
@@ -109,7 +113,7 @@ def label_entries(labeled: pl.DataFrame, reading: Reading) -> Entries:
     every = np.concatenate([keys.own, keys.pairs[: keys.parties - 1]])
     return {
         FRAUDS: _rows(every, ints(frauds["known_at"]), keys.time),
-        STANDING: Rows.of(account_keys(cleared["source"]), cleared["known_at"], CLEARED),
+        STANDING: Rows.of(account_keys(cleared["source"]), cleared["known_at"]),
     }
 
 
@@ -126,7 +130,7 @@ class TransferHistory:
             if topic.startswith(CUSTOM):
                 self._lines[topic] = aggregate_of(custom[topic.removeprefix(CUSTOM)], rows)
             else:
-                self._lines[topic] = Totals(rows) if topic == MONEY else Timeline(rows)
+                self._lines[topic] = Sums(rows) if topic == MONEY else Timeline(rows)
         self._fraud_accounts = np.empty(0), ints([])
         self._fraud_users = Timeline(Rows.of([], []))
 
@@ -144,13 +148,23 @@ class TransferHistory:
 
     def set_labels(self, of_transfers: Entries, accounts: pl.DataFrame) -> None:
         """All that there are. `accounts` has `user_id`, `fraud` and `known_at`."""
+        for topic in (FRAUDS, STANDING):
+            self._lines[topic] = Timeline(self._numbered(of_transfers[topic]))
+        self.set_account_labels(accounts)
+
+    def change_labels(self, added: Entries, removed: Entries) -> None:
+        """Of some transfers. Only their keys are touched."""
+        for topic in (FRAUDS, STANDING):
+            self._lines[topic].update(self._numbered(added[topic]), self._numbered(removed[topic]))
+
+    def set_account_labels(self, accounts: pl.DataFrame) -> None:
         keys, known_at = account_keys(accounts["user_id"]), ints(accounts["known_at"])
         fraud = accounts["fraud"].to_numpy()
-        standing = Rows.joined(of_transfers[STANDING], Rows.of(keys, known_at, fraud))
-        is_fraud = standing.values[:, 0] == FRAUD
-        self._lines[FRAUDS] = Timeline(self._numbered(of_transfers[FRAUDS]))
-        self._banned = Timeline(self._numbered(standing.where(is_fraud)))
-        self._cleared = Timeline(self._numbered(standing.where(~is_fraud)))
+        labeled = self._numbered(Rows.of(keys, known_at))
+        self._banned, self._cleared = (
+            Timeline(labeled.where(fraud)),
+            Timeline(labeled.where(~fraud)),
+        )
         order = identity(keys[fraud]).argsort()
         now = identity(keys[fraud])[order], known_at[fraud][order]
         if not all(map(np.array_equal, now, self._fraud_accounts)):
@@ -191,9 +205,7 @@ class TransferHistory:
     def _money(self, keys: Ints, times: Ints) -> list[np.ndarray]:
         """In each of WINDOWS: the money moved, the failures, the number of amounts, and the sums
         of their logarithms and of the squares of those."""
-        line = self._lines[MONEY]
-        totals = range(line.given, 2 * line.given)
-        return [over_windows(line, keys, times, WINDOWS, SUM, column) for column in totals]
+        return cast(Sums, self._lines[MONEY]).at(keys, times, WINDOWS)
 
     def _firsts(self, keys: Ints, times: Ints) -> list[np.ndarray]:
         """The newcomers in each of WINDOWS and in all, how many of them are known fraud, and the
@@ -226,8 +238,10 @@ class TransferHistory:
         ]
 
     def _standing(self, keys: Ints, times: Ints) -> list[np.ndarray]:
-        """Whether the account is labeled fraud, and the time since it was last cleared."""
-        cleared = self._cleared.last_time(keys, times)
+        """Whether the account is labeled fraud, and the time since it or a transfer of its own
+        was last cleared."""
+        lines = self._cleared, self._lines[STANDING]
+        cleared = np.maximum(*(line.last_time(keys, times) for line in lines))
         return [self._banned.count(keys, times) > 0, _days(times, cleared, cleared > ALWAYS)]
 
     def _first_seen(self, keys: Ints) -> Ints:
@@ -276,9 +290,15 @@ def _rows(keys: Ints, times: Ints, *columns: np.ndarray) -> Rows:
 
 def _uses(links: pl.DataFrame) -> Ints:
     """As the transfers' own: the pair, the time, the entity, the habit and the account."""
-    names, which = np.unique(links["kind"].cast(pl.String).to_numpy(), return_inverse=True)
-    kind, account = salts(names.tolist())[which], account_keys(links["user_id"])
-    entity, time = joined(hashes(links["value"]), kind), ints(links.select(MICROS).to_series())
+    texts = [links[name].cast(pl.String) for name in ("kind", "user_id", "value")]
+    kinds, users, values = np.stack(hashed(texts)).view(np.int64)
+    _, first, which = np.unique(kinds, return_index=True, return_inverse=True)
+    kind = salts([texts[0][place] for place in first.tolist()])[which]
+    account, entity, time = (
+        joined(users, salts([PAYER])),
+        joined(values, kind),
+        ints(times_of(links)),
+    )
     return np.stack([joined(account, entity), time, entity, joined(account, kind), account])
 
 

@@ -92,7 +92,7 @@ def readable_names(rows: pl.DataFrame, features: Matrix) -> list[str]:
 def hits(condition: pl.Expr, values: pl.DataFrame, names: Callable[[], list[str]]) -> np.ndarray:
     """Whether each row meets the condition. An error suggests one of the `names`."""
     try:
-        found = values.with_columns(condition.alias("\0")).get_column("\0")
+        found = values.with_columns_seq(condition.alias("\0")).get_column("\0")
     except pl.exceptions.PolarsError as error:
         if unknown := [name for name in condition.meta.root_names() if name not in values]:
             close = difflib.get_close_matches(unknown[0], names(), n=1)
@@ -103,7 +103,8 @@ def hits(condition: pl.Expr, values: pl.DataFrame, names: Callable[[], list[str]
         ) from None
     if found.dtype not in (pl.Boolean, pl.Null):
         raise InputError("The condition is neither true nor false. Compare it, as in amount > 100.")
-    return found.cast(pl.Boolean).fill_null(False).to_numpy()
+    found = found.cast(pl.Boolean)
+    return (found.fill_null(False) if found.has_nulls() else found).to_numpy()
 
 
 def _own_columns(rows: pl.DataFrame) -> dict[str, str]:

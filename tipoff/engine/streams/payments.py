@@ -13,10 +13,19 @@ from tipoff.engine.history import History
 from tipoff.engine.numbering import RECEIVE, SEND
 from tipoff.engine.streams.accounts import Accounts
 from tipoff.engine.timelines import Floats, Groups, Ints, Rows, Timeline, changed_places, ints
-from tipoff.engine.windows import DISTINCT, SUM, Aggregate, lengths_of, link_peaks, over_windows
+from tipoff.engine.windows import (
+    DISTINCT,
+    SUM,
+    Aggregate,
+    lengths_of,
+    link_peaks,
+    over_windows,
+    sum_blocks,
+)
 
-AMOUNT, TOTAL, KNOWN, PEAK, PASSED = range(5)
-"""Running totals of the amounts, of how many are known, and of the money that was passed on."""
+AMOUNT, TOTAL, KNOWN, PEAK, BLOCKS, PASSED = range(6)
+"""BLOCKS has the partial sums, for windows. There are running totals of the amounts, of how many
+are known, and of the money that was passed on."""
 PASSING_TIME = ints([DAY])
 PARTY_WINDOWS = ("1d", "7d", "30d", "all")
 LATEST_PAYEES = 30
@@ -25,7 +34,10 @@ LATEST_PAYEES = 30
 
 class _Amounts(Timeline):
     def __init__(self, rows: Rows, passes_on: bool = False) -> None:
-        super().__init__(rows, PEAK + passes_on)
+        super().__init__(rows, BLOCKS + passes_on)
+
+    def sums(self, keys: Ints, times: Ints, lengths: Ints) -> Floats:
+        return over_windows(self, keys, times, lengths, SUM, BLOCKS, AMOUNT)
 
     def derive(self, parts: Ints) -> None:
         place = changed_places(parts)
@@ -33,6 +45,7 @@ class _Amounts(Timeline):
         self.values[place, KNOWN] = known = amount == amount
         self.values[place, TOTAL] = np.where(known, amount, 0)
         self.accumulate(parts, range(TOTAL, PEAK))
+        sum_blocks(self.values, parts, AMOUNT, BLOCKS)
         link_peaks(self.values, parts, PEAK, 1.0)
 
 
@@ -133,7 +146,7 @@ class Payments:
         if len(place):
             time, amount = sent.time[place], np.fmax(sent.values[place, AMOUNT], 0)
             came, went = (
-                over_windows(self.amounts[name], wallet, time, PASSING_TIME, SUM, TOTAL)[:, 0]
+                self.amounts[name].sums(wallet, time, PASSING_TIME)[:, 0]
                 for name in (RECEIVE, SEND)
             )
             # Rounded as a share, since an amount may be a thousandth of a coin or 1e18 wei.

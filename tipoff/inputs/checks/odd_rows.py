@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import polars as pl
 
-from tipoff.clock import TIME
+from tipoff.clock import TIME, micros
 from tipoff.inputs.raw_table import ALLOW_LOSS, MisfitError, RawTable, is_most, refuse
 from tipoff.inputs.tables import EVENT_TABLES, ID_COLUMNS
 from tipoff.inputs.times.column import FROM_AN_ORIGIN
@@ -65,7 +65,7 @@ def treat(table: str, rows: pl.DataFrame, may_lose_most: bool = True) -> pl.Data
     elif "label" in rows:
         is_unknown = rows["label"] == UNKNOWN
         rows = without_rows(table, rows, is_unknown, "with a blank or unknown label", None)
-    for column in rows.select(pl.col(TIME)).columns:
+    for column in [each.name for each in rows if each.dtype == TIME]:
         rows = _without_placeholder_times(table, rows, column, may_lose_most)
     if table == "contacts":
         cause = None if may_lose_most else "Source and target are probably the same column."
@@ -82,11 +82,15 @@ def treat(table: str, rows: pl.DataFrame, may_lose_most: bool = True) -> pl.Data
 
 def with_real_times(links: pl.DataFrame) -> pl.DataFrame:
     """The links of the rows that `treat` keeps."""
-    return links.filter(~_is_placeholder(links["time"])) if "time" in links else links
+    if "time" in links and (odd := _is_placeholder(links["time"])).any():
+        return links.filter(~odd)
+    return links
 
 
 def _is_placeholder(times: pl.Series) -> pl.Series:
-    return ~times.is_between(EARLIEST, datetime.now(UTC) + FAR_FUTURE).fill_null(True)
+    counts = times.cast(pl.Int64)
+    odd = (counts < micros(EARLIEST)) | (counts > micros(datetime.now(UTC) + FAR_FUTURE))
+    return odd.fill_null(False) if odd.has_nulls() else odd
 
 
 def note_early_events(tables: Mapping[str, pl.DataFrame], users: pl.LazyFrame) -> None:

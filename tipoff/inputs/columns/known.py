@@ -139,7 +139,8 @@ def typed_columns(matched: MatchedTable) -> pl.DataFrame:
             column = replace(column, required=False)
         columns.append(read_column(raw, title, column, raw.settings.timezone))
     rows = pl.DataFrame(columns)
-    if "merchant" in rows and (target := matched.title_of("target")):
+    target = matched.title_of("target")
+    if target and "merchant" in rows and rows["merchant"].has_nulls():
         unpaid = rows["target"].is_null() & rows["merchant"].is_null()
         raw.require(target, unpaid, "there is neither a target nor a merchant")
     if amount := matched.title_of("amount"):

@@ -16,9 +16,13 @@ from tipoff.inputs.columns.synonyms import loose, title_words, words
 from tipoff.inputs.raw_table import MisfitError, Origin, RawTable, as_text, is_plain, quoted, refuse
 from tipoff.inputs.tables import ENTITY, HOLDER
 from tipoff.inputs.values.cards import holds_card_numbers
-from tipoff.inputs.values.cells import are_few_and_ordinary, without, without_gaps
+from tipoff.inputs.values.cells import without, without_gaps
 from tipoff.inputs.values.entities import normalized, normalized_kinds, normalized_values
 from tipoff.inputs.values.ids import RUINED
+from tipoff.inputs.values.texts import (
+    matches,
+    substituted,
+)
 from tipoff.settings.reading import ReadingSettings
 from tipoff.words import listing
 
@@ -127,21 +131,16 @@ def entities_of(raw: RawTable, kinds: Mapping[str, str]) -> list[Entities]:
 def links_of(columns: Sequence[Entities], rows: pl.DataFrame) -> pl.DataFrame:
     """A link for each of the table's `rows` and link columns. In a transfer it is the source's."""
     owner = next(name for name in (HOLDER, "source", "user_id") if name in rows)
-    uses = rows.select(
-        pl.col(owner).alias("user_id"), *(n for n in ("time", "event_id") if n in rows)
-    )
-    parts = []
+    uses = [rows[owner].alias("user_id"), *([rows["time"]] if "time" in rows else [])]
+    links = pl.DataFrame()
     for kind, number, values in columns:
-        part = uses.with_columns(kind=pl.lit(kind), value=values).with_row_index("row")
-        if "event_id" in part:
-            part = part.with_columns(pl.col("event_id") + f" ({kind} {number})")
-        parts.append(part.drop_nulls("value"))
-    links = pl.concat(parts)
-    if any(
-        column.number > 1 for column in columns
-    ):  # a billing address that is the shipping one too
-        links = links.unique(["row", "kind", "value"], maintain_order=True)
-    return links.drop("row")
+        ids = [rows["event_id"] + f" ({kind} {number})"] if "event_id" in rows else []
+        kinds = pl.Series("kind", [kind]).new_from_index(0, len(rows))
+        links = links.vstack(pl.DataFrame([*uses, *ids, kinds, values.alias("value")]))
+    if any(each.number > 1 for each in columns):  # a billing address may be the shipping one too
+        row = pl.int_range(pl.len()) % max(len(rows), 1)
+        links = links.filter(pl.struct(row.alias("row"), "kind", "value").is_first_distinct())
+    return links.drop_nulls("value") if links["value"].has_nulls() else links
 
 
 def links_of_signups(users: pl.DataFrame, settings: ReadingSettings) -> pl.DataFrame:
@@ -164,16 +163,17 @@ def normalized_links(rows: pl.DataFrame, settings: ReadingSettings) -> pl.DataFr
         )
         remedy = "A kind is a word such as card or device. Are kind and value the right columns?"
         refuse("links", cause, remedy, MisfitError)
-    cells = rows["value"].str.strip_prefix("'")
-    values = normalized(kinds, without(cells, cells.str.contains(RUINED)), settings)
-    is_lost = (cells == "") | cells.str.contains(RUINED)
+    cells = substituted(rows["value"], "^'", "")
+    is_ruined = matches(cells, RUINED)
+    values = normalized(kinds, without(cells, is_ruined), settings)
+    is_lost = (cells == "") | is_ruined
     cause = "Check which column is the value, and export it as text."
     is_misread = not settings.allow_row_loss and (
         is_lost.sum() * 2 > len(rows) or not values.count()
     )
     return without_rows(
         "links",
-        rows.with_columns(kind=kinds, value=values),
+        rows.with_columns_seq(kind=kinds, value=values),
         values.is_null(),
         "with a blank, placeholder or rounded value",
         cause if is_misread else None,
@@ -186,10 +186,8 @@ def _normalized_kind(name: str) -> str:
 
 
 def _exact_cells(raw: RawTable, title: str) -> pl.Series:
-    if are_few_and_ordinary(raw, title):
-        return raw.cells[title]
-    cells = as_text(raw.cells[title]).str.strip_prefix("'")
-    is_ruined = cells.str.contains(RUINED)
+    cells = substituted(as_text(raw.cells[title]), "^'", "")
+    is_ruined = matches(cells, RUINED)
     if ruined := int(is_ruined.sum()):
         log.warning(
             f"{raw.name}: values of column {quoted(title)} that have lost digits, as numbers "

@@ -14,17 +14,18 @@ from tipoff.inputs.tables import HOLDER, KINDS
 from tipoff.inputs.values.amounts import written_directions
 from tipoff.inputs.values.choices import given_meanings
 from tipoff.inputs.values.currencies import decimals_of
+from tipoff.inputs.values.texts import (
+    distinct,
+)
 
 REFUND = re.compile("(?!.*(fail|cancel|reversal$|reversed|fee|able)).*refund.*|chargeback|return")
 
 
 def refund_kinds(raw: RawTable, kinds: pl.Series) -> list[str]:
     given = given_meanings(raw, "transfers", KINDS)
-    usual = {
-        kind: "refund" for kind in kinds.drop_nulls().unique() if REFUND.fullmatch(loose(kind))
-    }
-    distinct = kinds.drop_nulls().unique()
-    return [kind for kind in distinct if given.get(kind.lower(), usual.get(kind)) == "refund"]
+    names = distinct(kinds)
+    usual = {kind: "refund" for kind in names if REFUND.fullmatch(loose(kind))}
+    return [kind for kind in names if given.get(kind.lower(), usual.get(kind)) == "refund"]
 
 
 def settled_payments(matched: MatchedTable, rows: pl.DataFrame) -> pl.DataFrame:
@@ -44,15 +45,13 @@ def settled_payments(matched: MatchedTable, rows: pl.DataFrame) -> pl.DataFrame:
         rows = rows.with_columns(pl.col("amount").abs())
     if "amount" in rows and "kind" in rows:
         rows = _with_refunds_negative(matched, rows, directions)
-    rows = rows.drop("direction", strict=False)
+    rows = _without_columns(rows, "direction")
     return rows if directions is None else _directed(rows, directions)
 
 
 def as_stored_transfers(rows: pl.DataFrame, entities: Sequence[Entities]) -> pl.DataFrame:
     """With their entities. A refund that is a column of its payment becomes a row of its own."""
-    rows = rows.hstack([each.as_column() for each in entities]).drop(
-        "merchant", HOLDER, strict=False
-    )
+    rows = _without_columns(rows.hstack([e.as_column() for e in entities]), "merchant", HOLDER)
     if "refunded_amount" in rows and "refunded_at" in rows:
         refunded = rows.filter(pl.col("refunded_amount") != 0)
         refunds = refunded.select(
@@ -63,7 +62,12 @@ def as_stored_transfers(rows: pl.DataFrame, entities: Sequence[Entities]) -> pl.
             kind=pl.lit("refund"),
         )
         rows = pl.concat([rows, refunds], how="diagonal") if len(refunds) else rows
-    return rows.drop("refunded_amount", "refunded_at", strict=False)
+    return _without_columns(rows, "refunded_amount", "refunded_at")
+
+
+def _without_columns(rows: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """As `drop`, which starts a query even where it has nothing to do."""
+    return pl.DataFrame([column for column in rows if column.name not in names])
 
 
 def _directions(matched: MatchedTable, rows: pl.DataFrame) -> pl.Series | None:

@@ -1,7 +1,7 @@
 """The titles under which other systems export each known column."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 USER = "user uid account_id account member_id customer_id"
 VENDORS_USER = "distinct_id local_id user_pseudo_id"
@@ -132,6 +132,7 @@ TOO_GENERAL = {"id", "type", "value", "kind", "source", "target", "from", "to", 
 """As the last part of a nested title such as `device.id`, these say nothing."""
 
 
+@lru_cache(4096)
 def bare(title: str) -> str:
     return re.sub(r"[\s_-]", "", title).lower()
 

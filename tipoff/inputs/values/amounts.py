@@ -10,6 +10,9 @@ from tipoff.inputs.values import FEW
 from tipoff.inputs.values.cells import text, without_gaps
 from tipoff.inputs.values.currencies import DIGITS, SIGN, codes_of, currency_in_title, decimals_of
 from tipoff.inputs.values.numbers import read_numbers
+from tipoff.inputs.values.texts import (
+    matches,
+)
 
 CURRENCY = rf"^[-+(]?({SIGN}) ?[-\d.,]|[\d.,] ?({SIGN})\)?$"
 AROUND = rf"^([-+(]?)(?:{SIGN}) ?([-\d.,])|([\d.,]) ?(?:{SIGN})(\)?)$"
@@ -66,7 +69,7 @@ def with_thousands(raw: RawTable, title: str, rows: pl.DataFrame) -> pl.DataFram
     cells = raw.cells[title]
     if raw.settings.decimal_mark or cells.dtype != pl.String:
         return rows
-    if not cells.str.contains(r"\.\d{3}(\D|$)").any():
+    if not matches(cells, r"\.\d{3}(\D|$)").any():
         return rows
     digits = _digits(cells.str.strip_chars())
     is_grouped = digits.str.contains(GROUPED_BY_POINTS).fill_null(False)

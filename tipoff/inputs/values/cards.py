@@ -6,6 +6,9 @@ import polars as pl
 
 from tipoff.cards import DIGITS, ISSUED, is_card_number, masked
 from tipoff.inputs.values import FEW
+from tipoff.inputs.values.texts import (
+    matches,
+)
 
 SAMPLE = 200
 MIN_CARD_NUMBER = 10**11
@@ -13,7 +16,9 @@ MIN_CARD_NUMBER = 10**11
 
 def card_numbers(cells: pl.Series) -> pl.Series:
     """The distinct cells that are card numbers."""
-    possible = cells.filter(cells.str.contains(DIGITS)).unique()
+    if not (is_long := matches(cells, DIGITS)).any():
+        return cells.head(0)
+    possible = cells.filter(is_long).unique()
     return possible.filter(pl.Series(map(is_card_number, possible), dtype=pl.Boolean))
 
 
@@ -26,10 +31,10 @@ def holds_card_numbers(cells: pl.Series, fewest: int = 1) -> bool:
 
 def may_hold_cards(cells: pl.Series) -> pl.Series:
     """Which cells need a closer look. Most long ids begin as no card does."""
-    possible = cells.str.contains(DIGITS)
+    possible = matches(cells, DIGITS)
     if not possible.any():
         return possible
-    is_other = cells.str.contains("^[0-9]+$") & ~cells.str.contains(f"^(?:{ISSUED.pattern})$")
+    is_other = matches(cells, "^[0-9]+$") & ~matches(cells, f"^(?:{ISSUED.pattern})$")
     return possible & ~is_other
 
 
@@ -39,7 +44,9 @@ def all_masked(cells: pl.Series) -> pl.Series:
 
 def without_card_numbers(numbers: pl.Series) -> pl.Series:
     """In a column of numbers there is no room for a mask, so they become null."""
-    long = numbers.filter(numbers.cast(pl.Float64) >= MIN_CARD_NUMBER).unique()
+    if not (is_long := numbers.cast(pl.Float64) >= MIN_CARD_NUMBER).any():
+        return numbers
+    long = numbers.filter(is_long).unique()
     cards = [each for each in long if each % 1 == 0 and is_card_number(str(int(each)))]
     return numbers.set(numbers.is_in(cards).fill_null(False), None) if cards else numbers
 

@@ -7,6 +7,10 @@ import polars as pl
 from tipoff.inputs import limits
 from tipoff.inputs.raw_table import RawTable, as_text, is_plain, refuse
 from tipoff.inputs.values import FEW
+from tipoff.inputs.values.texts import (
+    is_among,
+    lowercase,
+)
 
 GAPS = (
     *(
@@ -31,6 +35,7 @@ GAPS = (
 MACHINE_GAPS = ("\\N", "\\\\N", "#N/A", "<NA>", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!")
 """No one has such an id."""
 ORDINARY = re.compile(r"(?!\d+\.0+$)[A-Za-z0-9][A-Za-z0-9_@.:-]{0,199}")
+TRIMMED = re.compile(r"[!-~]([ -~]{0,200}[!-~])?")
 
 
 def are_few_and_ordinary(raw: RawTable, title: str) -> bool:
@@ -43,7 +48,7 @@ def are_few_and_ordinary(raw: RawTable, title: str) -> bool:
         len(cells) <= FEW
         and cells.dtype == pl.String
         and all(
-            cell and ORDINARY.fullmatch(cell) and cell not in raw.settings.missing_values
+            cell is None or (ORDINARY.fullmatch(cell) and cell not in raw.settings.missing_values)
             for cell in cells.to_list()
         )
     )
@@ -51,7 +56,8 @@ def are_few_and_ordinary(raw: RawTable, title: str) -> bool:
 
 def text(raw: RawTable, title: str, *, is_trimmed: bool = False) -> pl.Series:
     cells = raw.cells[title]
-    if are_few_and_ordinary(raw, title):
+    is_few = len(cells) <= FEW and cells.dtype == pl.String
+    if is_few and all(cell is None or TRIMMED.fullmatch(cell) for cell in cells.to_list()):
         return cells
     if not is_plain(cells):
         remedy = "Give text, numbers or times."
@@ -67,7 +73,7 @@ def text(raw: RawTable, title: str, *, is_trimmed: bool = False) -> pl.Series:
 
 def without_gaps(raw: RawTable, cells: pl.Series) -> pl.Series:
     gaps = [*GAPS, *(gap.lower() for gap in raw.settings.missing_values)]
-    return without(cells, cells.str.to_lowercase().is_in(gaps))
+    return without(cells, is_among(lowercase(cells), gaps))
 
 
 def without(cells: pl.Series, unwanted: pl.Series) -> pl.Series:

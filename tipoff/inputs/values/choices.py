@@ -20,6 +20,11 @@ from tipoff.inputs.columns.synonyms import (
 from tipoff.inputs.raw_table import RawTable, as_text, quoted, refuse
 from tipoff.inputs.tables import TABLES, Column
 from tipoff.inputs.values.cells import text, without_gaps
+from tipoff.inputs.values.texts import (
+    is_among,
+    lowercase,
+    translated,
+)
 from tipoff.words import listing
 
 log = logging.getLogger(__name__)
@@ -80,11 +85,11 @@ NUMBER = r"^-?\d+([.,]0)?$"
 def read_choices(raw: RawTable, title: str, column: Column) -> pl.Series:
     values = raw.cells[title]
     table = column.table
-    is_clean = values.dtype == pl.String and values.is_in(column.choices).all()
+    is_clean = values.dtype == pl.String and is_among(values, column.choices).all()
     if not is_clean or table in raw.settings.values:
-        cells = text(raw, title).str.to_lowercase()
+        cells = lowercase(text(raw, title))
         meanings = _meanings(raw, title, column)
-        values = cells.replace_strict(meanings, default=None, return_dtype=pl.String)
+        values = translated(cells, meanings)
         unread = values.is_null() & without_gaps(raw, cells).is_not_null()
         if unread.any():
             problem = f'{{}} in column "{title}" is not {listing(column.choices, "or")}'

@@ -13,6 +13,9 @@ from tipoff.inputs.values.entities import client_addresses
 from tipoff.inputs.values.ids import folded_ids, read_ids, without_repeated_gaps
 from tipoff.inputs.values.numbers import read_numbers
 from tipoff.inputs.values.statuses import read_statuses
+from tipoff.inputs.values.texts import (
+    is_among,
+)
 
 __all__ = ["parse_times", "read_column"]
 
@@ -45,16 +48,19 @@ def read_column(raw: RawTable, title: str, column: Column, timezone: str) -> pl.
 
 
 def _text(raw: RawTable, title: str, column: Column) -> pl.Series:
+    if column.name == "value":  # a blank one ties nobody, and is left out with a note
+        cells = text(raw, title)
+        return cells.fill_null("") if cells.has_nulls() else cells
     if are_few_and_ordinary(raw, title):
         return raw.cells[title]
     if column.name in (*JOINING_COLUMNS, "event_id"):
         return read_ids(raw, title, column)
     cells = text(raw, title)
-    if column.name == "value":  # a blank one ties nobody, and is left out with a note
-        return cells.fill_null("")
     if column.name == "username":
         return without_repeated_gaps(raw, cells)
-    return cells if column.required else without(cells, cells.is_in(raw.settings.missing_values))
+    return (
+        cells if column.required else without(cells, is_among(cells, raw.settings.missing_values))
+    )
 
 
 def _days(raw: RawTable, title: str) -> pl.Series:

@@ -4,6 +4,7 @@ import ipaddress
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 import polars as pl
 
@@ -11,6 +12,14 @@ from tipoff.inputs.values import FEW
 from tipoff.inputs.values.cards import card_numbers
 from tipoff.inputs.values.cells import GAPS, without
 from tipoff.inputs.values.phones import normalized_phones
+from tipoff.inputs.values.texts import (
+    distinct,
+    is_among,
+    lowercase,
+    matches,
+    shortened,
+    substituted,
+)
 from tipoff.settings.reading import ReadingSettings
 
 LONGEST = 1_000
@@ -26,7 +35,7 @@ FILLER = (
 NO_MAILBOX = r"^(no-?reply|do-?not-?reply|no-?e?mail|none|null|unknown|guest|test)@|[*•●]"
 LOOPBACK = r"^(127\.\d+\.\d+\.\d+|\[?::1\]?|::ffff:127\.[\d.]+|localhost|0\.0\.0\.0)(:\d+)?$"
 MASKED = (
-    r"^[\w ]*?(?:[*•●#][ -]?){2,}[ -]*\d*$|^[\d -]*(?:[xX][ -]?){4,}\d*$|(?i)ending (in )?\d{4}$"
+    r"^[\w ]*?(?:[*•●#][ -]?){2,}[ -]*\d*$|^[\d -]*(?:[xX][ -]?){4,}\d*$|(?i:ending (in )?)\d{4}$"
 )
 ENDS = r"^(?<first>\d{6})\d{0,2}\D+(?<last>\d{4})$"
 STREET_WORDS = {
@@ -55,6 +64,8 @@ def normalized_kinds(kinds: pl.Series) -> pl.Series:
 
 def normalized(kinds: pl.Series, values: pl.Series, settings: ReadingSettings) -> pl.Series:
     """Each value as its kind is written. A placeholder, which ties nobody, becomes null."""
+    if len(names := distinct(kinds)) == 1 and not kinds.has_nulls():
+        return normalized_values(names[0], values, settings).alias("value")
     rows = pl.DataFrame({"kind": kinds, "value": values}).with_row_index()
     parts = [
         part.with_columns(value=normalized_values(str(kind), part["value"], settings))
@@ -64,16 +75,16 @@ def normalized(kinds: pl.Series, values: pl.Series, settings: ReadingSettings) -
 
 
 def normalized_values(kind: str, values: pl.Series, settings: ReadingSettings) -> pl.Series:
-    if values.str.contains(r"[^!-~]").any():
+    if matches(values, r"[^!-~]").any():
         values = values.str.normalize("NFKC").str.replace_all(r"[\s\p{Cc}]+", " ")
         values = values.str.strip_chars()
     gaps = [*PLACEHOLDERS, *(gap.lower() for gap in settings.missing_values)]
-    lower = values.str.to_lowercase()
-    values = without(values, lower.is_in(gaps) | lower.str.contains(FILLER))
-    values = values.str.replace(r"^(\d+)\.0$", "$1")  # pandas writes so in a column with a blank
+    lower = lowercase(values)
+    values = without(values, is_among(lower, gaps) | matches(lower, FILLER))
+    values = substituted(values, r"^(\d+)\.0$", "$1")  # pandas writes so in a column with a blank
     if len(cards := card_numbers(values)):
         values = values.replace(cards, cards.str.replace_all(r"\D", ""))
-    return _normalizer(kind)(values, settings).str.head(LONGEST)
+    return shortened(_normalizer(kind)(values, settings), LONGEST)
 
 
 def is_card_kind(kind: str) -> bool:
@@ -89,6 +100,7 @@ def is_contact_kind(kind: str) -> bool:
     return _normalizer(kind) in (_email, _ip, _phone)
 
 
+@lru_cache(256)
 def _normalizer(kind: str) -> Normalizer:
     words = re.split(r"[\W_]+", kind)
     return next((NORMALIZERS[word] for word in NORMALIZERS if word in words), _any)
@@ -96,26 +108,27 @@ def _normalizer(kind: str) -> Normalizer:
 
 def _any(values: pl.Series, _: ReadingSettings) -> pl.Series:
     """Lower case, except for a random token such as Stripe's, in which case is information."""
-    lower = values.str.to_lowercase()
+    lower = lowercase(values)
     if (lower == values).all():
         return values
     is_token = (
-        values.str.contains(r"[0-9A-Za-z]{14}")
-        & values.str.contains(r"[a-z][0-9]*[A-Z].*[a-z][0-9]*[A-Z]")
-        & values.str.contains(r"[0-9]")
-        & ~values.str.contains(r"^(0x)?[0-9a-fA-F]+$")
+        matches(values, r"[0-9A-Za-z]{14}")
+        & matches(values, r"[a-z][0-9]*[A-Z].*[a-z][0-9]*[A-Z]")
+        & matches(values, r"[0-9]")
+        & ~matches(values, r"^(0x)?[0-9a-fA-F]+$")
     )
-    return values.zip_with(is_token.fill_null(False), lower)
+    return values.zip_with(is_token.fill_null(False), lower) if is_token.any() else lower
 
 
 def _email(values: pl.Series, _: ReadingSettings) -> pl.Series:
     """ann+shop@ reaches ann@, and Gmail ignores dots."""
-    address = values.str.to_lowercase().str.replace(r"^(?:mailto:|.*<)([^<>]+)>?$", "$1")
-    address = address.str.replace(r"^([^+@]+)\+[^@]*@", "$1@")
-    address = without(address, address.str.contains(NO_MAILBOX))
-    is_gmail = address.str.contains(r"@(gmail|googlemail)\.com$").fill_null(False)
+    address = substituted(lowercase(values), r"^(?:mailto:|.*<)([^<>]+)>?$", "$1")
+    address = substituted(address, r"^([^+@]+)\+[^@]*@", "$1@")
+    address = without(address, matches(address, NO_MAILBOX))
+    if not (is_gmail := matches(address, r"@(gmail|googlemail)\.com$")).any():
+        return address
     name = address.str.replace(r"@.*", "").str.replace_all(".", "", literal=True)
-    return (name + "@gmail.com").zip_with(is_gmail, address)
+    return (name + "@gmail.com").zip_with(is_gmail.fill_null(False), address)
 
 
 def _phone(values: pl.Series, settings: ReadingSettings) -> pl.Series:
@@ -124,16 +137,18 @@ def _phone(values: pl.Series, settings: ReadingSettings) -> pl.Series:
 
 def client_addresses(values: pl.Series) -> pl.Series:
     """The first of a proxy's list. A loopback address is the proxy's own, and becomes null."""
-    if not values.str.contains(f",|{LOOPBACK}").any():
+    if not matches(values, f",|{LOOPBACK}").any():
         return values
     first = values.str.replace(r"\s*,.*", "")
-    return without(first, first.str.contains(LOOPBACK))
+    return without(first, matches(first, LOOPBACK))
 
 
 def _ip(values: pl.Series, settings: ReadingSettings) -> pl.Series:
-    values = client_addresses(values).str.replace(r"^(\d+\.\d+\.\d+\.\d+)(?::\d+|/32)$", "$1")
-    long = values.filter(values.str.contains(":", literal=True)).unique()
-    return _any(values.replace(long, list(map(_ipv6, long))) if len(long) else values, settings)
+    values = substituted(client_addresses(values), r"^(\d+\.\d+\.\d+\.\d+)(?::\d+|/32)$", "$1")
+    if (is_long := matches(values, ":")).any():
+        long = values.filter(is_long).unique()
+        values = values.replace(long, list(map(_ipv6, long)))
+    return _any(values, settings)
 
 
 def _ipv6(text: str) -> str:
@@ -145,17 +160,20 @@ def _ipv6(text: str) -> str:
 
 def _card(values: pl.Series, settings: ReadingSettings) -> pl.Series:
     """A masked number is kept if it shows the issuer too. Strangers share the last digits."""
-    is_number = values.str.contains(r"^[\d .-]{13,}$").fill_null(False)
-    cards = values.str.replace_all(r"\D", "").zip_with(is_number, _any(values, settings))
-    if not (is_masked := values.str.contains(MASKED).fill_null(False)).any():
+    cards = _any(values, settings)
+    if (is_number := matches(values, r"^[\d .-]{13,}$")).any():
+        cards = substituted(values, r"\D", "", every=True).zip_with(
+            is_number.fill_null(False), cards
+        )
+    if not (is_masked := matches(values, MASKED)).any():
         return cards
     ends = values.str.replace_all("[ -]", "").str.extract_groups(ENDS).struct.unnest()
-    return (ends["first"] + "******" + ends["last"]).zip_with(is_masked, cards)
+    return (ends["first"] + "******" + ends["last"]).zip_with(is_masked.fill_null(False), cards)
 
 
 def _iban(values: pl.Series, _: ReadingSettings) -> pl.Series:
-    values = without(values, values.str.contains(MASKED))
-    return values.str.to_lowercase().str.replace_all(r"[ -]", "")
+    values = without(values, matches(values, MASKED))
+    return substituted(lowercase(values), "[ -]", "", every=True)
 
 
 def _address(values: pl.Series, settings: ReadingSettings) -> pl.Series:

@@ -10,6 +10,10 @@ from tipoff.inputs import limits
 from tipoff.inputs.raw_table import RawTable, refuse
 from tipoff.inputs.tables import ID_COLUMNS, Column
 from tipoff.inputs.values.cells import MACHINE_GAPS, text, without
+from tipoff.inputs.values.texts import (
+    lowercase,
+    matches,
+)
 
 log = logging.getLogger(__name__)
 
@@ -66,10 +70,10 @@ def folded_id(user_id: str) -> str:
 
 
 def folded_ids(ids: pl.Series) -> pl.Series:
-    is_caseless = ids.str.contains(CASELESS)
+    is_caseless = matches(ids, CASELESS)
     if not is_caseless.any():
         return ids
-    return ids.str.to_lowercase().zip_with(is_caseless.fill_null(False), ids)
+    return lowercase(ids).zip_with(is_caseless.fill_null(False), ids)
 
 
 def without_repeated_gaps(raw: RawTable, names: pl.Series) -> pl.Series:

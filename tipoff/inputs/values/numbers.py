@@ -1,6 +1,7 @@
 """Numbers as any country writes them. A column is read by one convention throughout."""
 
 import logging
+import math
 
 import polars as pl
 
@@ -22,8 +23,9 @@ CURRENCY = r"^(-?)[$€£¥]\s?|\s?[$€£¥]$"
 
 def read_numbers(raw: RawTable, title: str) -> pl.Series:
     cells, values = parse_numbers(raw, title)
-    bad = cells.is_not_null() & values.is_null()
-    raw.require(title, bad, f'cannot read {{}} in column "{title}" as a number')
+    if values.has_nulls():
+        bad = cells.is_not_null() & values.is_null()
+        raw.require(title, bad, f'cannot read {{}} in column "{title}" as a number')
     return values
 
 
@@ -52,7 +54,8 @@ def parse_numbers(raw: RawTable, title: str) -> tuple[pl.Series, pl.Series]:
 
 def _cast(digits: pl.Series) -> pl.Series:
     values = digits.cast(pl.Float64, strict=False)
-    return without(values, ~values.is_finite())
+    is_finite = (values > -math.inf) & (values < math.inf)  # to Polars, NaN is the greatest
+    return without(values, ~is_finite)
 
 
 def _without_units(cells: pl.Series) -> tuple[pl.Series, int]:

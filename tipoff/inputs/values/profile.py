@@ -16,6 +16,11 @@ from tipoff.inputs.times.column import share_of_times
 from tipoff.inputs.values.cells import text, without
 from tipoff.inputs.values.numbers import parse_numbers, read_numbers
 from tipoff.inputs.values.secrets import all_redacted
+from tipoff.inputs.values.texts import (
+    composed,
+    is_among,
+    matches,
+)
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +88,7 @@ def read_profile_column(
             if not traits.has_codes and not traits.settled and _has_codes(title, values):
                 traits = traits.model_copy(update={"has_codes": True})
             gaps = [g for g in raw.settings.missing_values if g != "NA" or not traits.has_codes]
-            values = _evened(without(values, values.is_in(gaps)))
+            values = _evened(without(values, is_among(values, gaps)))
     return values.alias(name), traits
 
 
@@ -119,13 +124,13 @@ def _numbers_if_all_are(raw: RawTable, title: str) -> pl.Series | None:
 
 def _evened(values: pl.Series) -> pl.Series:
     """Each program has its own way to write true, and macOS its own way to write é."""
-    return values.str.normalize("NFC").replace(BOOLEANS)
+    values = composed(values)
+    return values.replace(BOOLEANS) if is_among(values, BOOLEANS).any() else values
 
 
 def _has_codes(title: str, values: pl.Series) -> bool:
     others = values.filter(values != "NA")
-    is_code = others.str.contains("^[A-Z]{2}$")
-    return bool(PLACE.search(title)) or is_code.sum() * 2 > len(others)
+    return bool(PLACE.search(title)) or matches(others, "^[A-Z]{2}$").sum() * 2 > len(others)
 
 
 def _why_unfit(raw: RawTable, title: str, values: pl.Series) -> Unfit | None:

@@ -7,6 +7,9 @@ import polars as pl
 from tipoff.cards import masked
 from tipoff.inputs.columns.synonyms import title_words
 from tipoff.inputs.values.cards import all_masked
+from tipoff.inputs.values.texts import (
+    substituted,
+)
 
 SHAPE = "|".join(
     (
@@ -91,4 +94,4 @@ def redacted(text: str) -> str:
 
 
 def all_redacted(cells: pl.Series) -> pl.Series:
-    return all_masked(cells.str.replace_all(SHAPE, REMOVED))
+    return all_masked(substituted(cells, SHAPE, REMOVED, every=True))

@@ -9,6 +9,11 @@ from tipoff.inputs.raw_table import RawTable, as_text
 from tipoff.inputs.tables import STATUSES, Column
 from tipoff.inputs.values.cells import text, without_gaps
 from tipoff.inputs.values.choices import NO, YES, given_meanings, remedy_for
+from tipoff.inputs.values.texts import (
+    distinct,
+    lowercase,
+    translated,
+)
 from tipoff.words import listing
 
 SUCCEEDED, PENDING, FAILED = STATUSES
@@ -29,10 +34,11 @@ OF_SUCCESS = re.compile("succe|approved|authori[sz]ed|paid|receipt")
 
 
 def read_statuses(raw: RawTable, title: str, column: Column) -> pl.Series:
-    cells = without_gaps(raw, text(raw, title)).str.to_lowercase()
-    known = {word: status for word, status in statuses_in(raw, title).items() if status}
-    statuses = cells.replace_strict(known, default=None, return_dtype=pl.String)
-    if (unread := statuses.is_null() & cells.is_not_null()).any():
+    cells = lowercase(without_gaps(raw, text(raw, title)))
+    known = {word: status for word, status in _statuses(raw, title, cells).items() if status}
+    statuses = translated(cells, known)
+    if statuses.count() < cells.count():
+        unread = statuses.is_null() & cells.is_not_null()
         problem = f'{{}} in column "{title}" is not {listing(STATUSES, "or")}'
         otherwise = 'If the column does not matter, set status = "" under [columns.transfers].'
         remedy = f"{otherwise} {remedy_for(column, cells.filter(unread))}"
@@ -43,9 +49,12 @@ def read_statuses(raw: RawTable, title: str, column: Column) -> pl.Series:
 def statuses_in(raw: RawTable, title: str) -> dict[str, str | None]:
     """Each of a column's words, in lower case, with its status if that is known."""
     cells = as_text(raw.cells[title].drop_nulls().unique()).str.strip_chars().replace("", None)
+    return _statuses(raw, title, lowercase(without_gaps(raw, cells)))
+
+
+def _statuses(raw: RawTable, title: str, words: pl.Series) -> dict[str, str | None]:
     given = given_meanings(raw, "transfers", STATUSES)
-    words = without_gaps(raw, cells).drop_nulls().str.to_lowercase()
-    return {word: given.get(word) or _status(word, title) for word in words}
+    return {word: given.get(word) or _status(word, title) for word in distinct(words)}
 
 
 def _status(word: str, title: str) -> str | None:

@@ -217,7 +217,7 @@ class LiveAccounts:
                 if self._signups:
                     self._signups.add(self._appender.nodes_of(rows["user_id"]), rows)
                 continue
-            times = rows["time"].to_physical().to_list()
+            times = rows["time"].cast(pl.Int64).to_list()
             for name in filter(rows.__contains__, ID_COLUMNS):
                 for user_id, time in zip(rows[name].to_list(), times, strict=True):
                     self._last_events[user_id] = max(time, self._last_events.get(user_id, ALWAYS))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, InvalidStateError
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -28,8 +28,8 @@ from tipoff.store.logs import Logs
 
 log = logging.getLogger(__name__)
 
-SMALL_WORKSPACE = 10_000
-"""With at most this many users, reading the workspace again is quick enough to wait for."""
+FEW_USERS, FEW_TRANSFERS = 10_000, 50_000
+"""With no more than these, reading the workspace again is quick enough to wait for."""
 NO_MODEL = (
     "No model here can score live events. The post was kept. Load data with times and run "
     "`tipoff train`."
@@ -76,11 +76,15 @@ class EventHandler:
 
     @property
     def is_quick_to_read(self) -> bool:
-        return self.live is None or self.live.size <= SMALL_WORKSPACE
+        live = self.live
+        return live is None or (live.size <= FEW_USERS and live.transfers.size <= FEW_TRANSFERS)
 
     def read_workspace(self) -> None:
         logs, self._has_corrections = Logs(self._jobs.folder.logs), False
-        self._logged = LoggedEvents(logs), Vocabulary(logs)
+        with ThreadPoolExecutor(1) as aside:
+            if self._jobs.models.in_use():  # Neo4j starts meanwhile, and fails again if it must
+                aside.submit(lambda: self._jobs.database.graph)
+            self._logged = LoggedEvents(logs), Vocabulary(logs)
         self.live = self._read()
 
     def _read(self) -> LiveAccounts | None:
@@ -138,7 +142,14 @@ class EventHandler:
                     "Give each event an id of its own.",
                 ) from None
             request.new_events += added.new if table in TABLES else 0
-            self._has_corrections |= added.has_corrections
+            if added.has_corrections and (self._reads_status or not added.only_settles):
+                self._has_corrections = True
+
+    @property
+    def _reads_status(self) -> bool:
+        """tipoff's own features tell only a failure from the rest. The user's may tell more."""
+        custom = self._handlers.state.settings.features.values()
+        return any("status" in (f.by, f.of, *f.condition.meta.root_names()) for f in custom)
 
     def _up_to_date(self, live: LiveAccounts, requests: list[Request]) -> LiveAccounts:
         self._now = max([self._now, *(at for each in requests for _, at in each.accounts.values())])

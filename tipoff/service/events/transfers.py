@@ -7,27 +7,26 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
-from tipoff.clock import ALWAYS, micros
+from tipoff.clock import ALWAYS, micros, plain_values, times_of
 from tipoff.detectors.transfers.deciding import OF_THE_ROW, Decider
 from tipoff.detectors.transfers.graph import GraphEvidence
-from tipoff.detectors.transfers.history import Reading, label_entries
+from tipoff.detectors.transfers.history import Reading
 from tipoff.detectors.transfers.model import TransferModel
 from tipoff.detectors.transfers.rules import Listed
-from tipoff.detectors.transfers.tables import Transfers, given_labels, other_links, with_labels
+from tipoff.detectors.transfers.tables import Transfers, other_links
 from tipoff.engine.sources import Sources
 from tipoff.engine.timelines import Ints, ints
 from tipoff.inputs import Tables
-from tipoff.inputs.identity import OF_A_REFUND, is_marked_refund
+from tipoff.inputs.identity import OF_A_REFUND, own_ids
 from tipoff.inputs.tables import ATTRIBUTE, ENTITY, LINK_TABLES
+from tipoff.service.events.transfer_labels import LiveLabels
 from tipoff.store import events
 from tipoff.store.inbox import Inbox
 from tipoff.store.inbox.decisions import Decision
 from tipoff.store.lists import Lists
 
-OTHER_LINKS = set(LINK_TABLES) - {"transfer_links"}
+OTHER_LINKS = [table for table in LINK_TABLES if table != "transfer_links"]
 NO_LINKS = other_links(events.nothing)
-MAX_FRAMES = 200
-"""Of posted rows. A frame of one row takes a hundred times the memory of that row."""
 
 
 class LiveTransfers:
@@ -46,15 +45,13 @@ class LiveTransfers:
         self._settings, self._version, self._lists = transfers.settings, version, lists
         self._model = model = model or TransferModel.untrained(Reading(), transfers.now)
         self._history = transfers.history(model.reading, model.trained_until)
-        self._loaded, self._posted = transfers.rows, list[pl.DataFrame]()
-        self._schema = transfers.rows.schema
-        self._labels, self._verdicts = transfers.records.labels.collect(), transfers.verdicts
-        self._labeled_ids = set(transfers.labels["event_id"])
+        self._schema, self.size = transfers.rows.schema, len(transfers.rows)
+        self._labels = LiveLabels(transfers, self._history)
         self._accounts = transfers.account_labels(model.trained_until)
         self._cleared_at = _cleared(self._accounts)
         self._now = transfers.now
         """The time of the latest event."""
-        self._dated = {at: min(at, self._now) for at in self._verdicts["at"]}
+        self._dated = {at: min(at, self._now) for at in transfers.verdicts["at"]}
         """For the clock's time of each verdict, the time of the data from which it counts."""
         self._lists_stamp, self._listed = lists.stamp(), Listed(lists.read(), by_clock=True)
 
@@ -65,7 +62,7 @@ class LiveTransfers:
         graph = GraphEvidence(sources, nodes_of) if has_ties else None
         start = transfers.data_start
         self._decider = Decider(model, self._history.ask, graph, start, self._settings)
-        if len(last := self._loaded.tail(1)):  # so that the first post waits for nothing
+        if len(last := transfers.rows.tail(1)):  # so that the first post waits for nothing
             self._decider.decide(last, self._listed)
 
     def cleared_at(self, user_id: str) -> int | None:
@@ -77,22 +74,17 @@ class LiveTransfers:
         def scan(table: str) -> pl.LazyFrame:
             return new[table].lazy() if table in new else events.nothing(table)
 
-        times = (rows["time"].to_physical().max() for rows in new.values() if "time" in rows)
+        times = (times_of(rows).max() for rows in new.values() if "time" in rows)
         self._now = max([self._now, *(time for time in times if isinstance(time, int))])
-        has_links, custom = not OTHER_LINKS.isdisjoint(new), self._settings.features.values()
-        if "transfers" in new or has_links or any(each.table in new for each in custom):
-            rows = self._whole(new["transfers"]) if "transfers" in new else self._loaded.clear()
-            self._history.add(rows, other_links(scan) if has_links else NO_LINKS, scan)
-            self._posted.append(rows)
-            if len(self._posted) > MAX_FRAMES:
-                self._posted = [pl.concat(self._posted, how="diagonal_relaxed", rechunk=True)]
-            if not self._labeled_ids.isdisjoint(rows["event_id"].to_list()):
-                self._relabel()
+        links = [new[table][NO_LINKS.columns] for table in OTHER_LINKS if table in new]
+        custom = self._settings.features.values()
+        if "transfers" in new or links or any(each.table in new for each in custom):
+            rows = self._whole(new["transfers"]) if "transfers" in new else self._schema.to_frame()
+            self._history.add(rows, pl.concat(links) if links else NO_LINKS, scan)
+            self._labels.add_transfers(rows)
 
     def add_labels(self, labels: pl.DataFrame) -> None:
-        rows = pl.concat([self._labels, labels.select(self._labels.columns)])
-        self._labels = rows.unique("event_id", keep="last", maintain_order=True)
-        self._relabel()
+        self._labels.add(labels)
 
     def follow_verdicts(self, users: pl.DataFrame, standing: pl.DataFrame) -> None:
         """`users` have their label as it now is, and `standing` has the verdicts on transfers."""
@@ -106,8 +98,9 @@ class LiveTransfers:
             is_dated=labeled_at.is_not_null(),
         )
         self._accounts = pl.concat([self._accounts.join(users, "user_id", "anti"), labeled])
-        self._cleared_at, self._verdicts = _cleared(self._accounts), standing
-        self._relabel()
+        self._cleared_at = _cleared(self._accounts)
+        self._history.set_account_labels(self._accounts)
+        self._labels.follow_verdicts(standing.with_columns(pl.col("at").replace(self._dated)))
 
     def decide(
         self, posts: list[pl.DataFrame], inbox: Inbox
@@ -116,7 +109,7 @@ class LiveTransfers:
 
         The posts must have been added. A transfer that was decided before gets that answer again.
         """
-        rows = self._whole(pl.concat(posts, how="diagonal_relaxed"))
+        rows = self._whole(pl.concat(posts, how="diagonal_relaxed") if len(posts) > 1 else posts[0])
         post = [number for number, each in enumerate(posts) for _ in range(len(each))]
         ids, fingerprints = self._ids(rows, post, inbox)
         first: dict[str, int] = {}
@@ -126,7 +119,8 @@ class LiveTransfers:
         places = [first[event_id] for event_id, known in found.items() if known is None]
         new = []
         if places:
-            rows = rows.with_columns(pl.Series("event_id", ids))[places]
+            rows.replace_column(rows.get_column_index("event_id"), pl.Series("event_id", ids))
+            rows = rows if len(places) == len(rows) else rows[places]
             new = self._decisions(rows, [fingerprints[place] for place in places])
         decided = {each.event_id: each for each in (*new, *filter(None, found.values()))}
         answers: list[list[Decision]] = [[] for _ in posts]
@@ -140,7 +134,7 @@ class LiveTransfers:
             self._listed, self._lists_stamp = Listed(self._lists.read(), by_clock=True), stamp
         now = datetime.now(UTC)
         found = self._decider.decide(rows, self._listed, now)
-        given = zip(*(rows[name].to_physical().to_list() for name in OF_THE_ROW), strict=True)
+        given = zip(*(plain_values(rows[name]) for name in OF_THE_ROW), strict=True)
         decisions = []
         for n, own in enumerate(given):
             facts, has_risk = found.facts.get(n, []), not np.isnan(found.risk[n])
@@ -169,11 +163,7 @@ class LiveTransfers:
 
         A refund may have its payment's id, and must not get that one's answer.
         """
-        given = rows["event_id"]
-        if (rows["amount"] < 0).any():
-            is_refund = rows.select(is_marked_refund(pl.col("amount"), pl.col("kind"))).to_series()
-            given = (given + OF_A_REFUND).zip_with(is_refund, given)
-        ids: list[str] = given.to_list()
+        ids: list[str] = own_ids(rows["event_id"], rows["amount"], rows["kind"]).to_list()
         fingerprints: list[str | None] = [None] * len(ids)
         repeats: Counter[object] = Counter()
         places: dict[tuple[str, int], list[int]] = {}
@@ -207,15 +197,6 @@ class LiveTransfers:
                 column = pl.Series(name, [None] * len(rows), dtype)
             columns.append(column if column.dtype == dtype else column.cast(dtype, strict=False))
         return pl.DataFrame(columns)
-
-    def _relabel(self) -> None:
-        verdicts = self._verdicts.with_columns(pl.col("at").replace(self._dated))
-        labels = given_labels(self._labels, verdicts, self._now)
-        self._labeled_ids = set(labels["event_id"])
-        posted = [pl.concat(self._posted, how="diagonal_relaxed")] if self._posted else []
-        parts = (with_labels(rows, labels, self._settings) for rows in (self._loaded, *posted))
-        labeled = pl.concat(parts, how="diagonal_relaxed")
-        self._history.set_labels(label_entries(labeled, self._model.reading), self._accounts)
 
 
 def _cleared(accounts: pl.DataFrame) -> dict[str, int]:

@@ -16,6 +16,7 @@ from tipoff.inputs.identity import (
     is_superseded,
     keys_of,
     match,
+    only_settles,
 )
 from tipoff.store.inbox.posts import Inbox
 from tipoff.store.inbox.schema import POSTED_EVENTS
@@ -56,6 +57,8 @@ class Added:
     new: int
     """How many of the events were neither in the inbox nor in the logs."""
     has_corrections: bool
+    only_settles: bool = False
+    """Whether these only say of transfers that they are pending or went through."""
 
 
 def add_events(
@@ -69,14 +72,14 @@ def add_events(
     if (superseded := is_superseded(keys)).any():
         rows, keys = rows.filter(~superseded), keys[~superseded]
     ids = keys["id"][keys["id"] != 0]
-    if logged and len(np.unique(ids)) < len(ids):
+    if logged and len(set(ids.tolist())) < len(ids):
         raise OtherOwnerError
     waiting = inbox.near(table, rows)
     posted = keys_of(table, waiting)
     is_last = ~is_superseded(posted)
     posted, numbers = posted[is_last], waiting["number"].to_numpy()[is_last]
 
-    is_new, has_corrections = np.zeros(len(rows), bool), False
+    is_new, has_corrections, settles = np.zeros(len(rows), bool), False, False
     if logged:
         known = logged.near(table, np.concatenate([keys, posted]))
         known = np.concatenate([posted, np.delete(known, _found(match(posted, known)))])
@@ -84,7 +87,9 @@ def add_events(
             raise OtherOwnerError
         places = match(keys, known)
         is_new = (places == UNMATCHED) & ~logged.has_twin(table, rows)
-        has_corrections = any(is_corrected(keys[places != UNMATCHED], known[_found(places)]))
+        ours, theirs = keys[places != UNMATCHED], known[_found(places)]
+        has_corrections = any(is_corrected(ours, theirs))
+        settles = has_corrections and all(only_settles(ours, theirs))
 
     places = match(keys, posted)
     is_lacking = places == UNMATCHED
@@ -94,8 +99,9 @@ def add_events(
     for row, number in zip(again[gains_id], numbers[earlier[gains_id]], strict=True):
         inbox.set_event_id(table, int(number), rows["event_id"][int(row)])
     if not logged or is_new.any() or has_corrections:
-        inbox.add(table, rows.filter(is_lacking), is_new[is_lacking].tolist())
-    return Added(int(is_new.sum()), has_corrections)
+        lacking = rows if is_lacking.all() else rows.filter(is_lacking)
+        inbox.add(table, lacking, is_new[is_lacking].tolist())
+    return Added(int(is_new.sum()), has_corrections, settles)
 
 
 def _found(places: np.ndarray) -> np.ndarray:

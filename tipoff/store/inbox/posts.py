@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import polars as pl
 from filelock import FileLock, Timeout
 
-from tipoff.clock import TIME
+from tipoff.clock import TIME, plain_values
 from tipoff.errors import TipoffError
 from tipoff.inputs.identity import owner_column
 from tipoff.inputs.tables import ID_COLUMNS
@@ -163,10 +163,13 @@ class Inbox:
         self._run("INSERT OR IGNORE INTO users VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", signup)
 
     def add(self, table: str, events: pl.DataFrame, fresh: Sequence[bool]) -> None:
-        if details := details_of(events):
-            events = events.with_columns(details=pl.struct(details).struct.json_encode())
         names = [name for name in FRAMES[table] if name in events]
-        columns = (events[name].to_physical().to_list() for name in names)
+        columns = [plain_values(events[name]) for name in names]
+        if details := details_of(events):
+            names.append("details")
+            columns.append(
+                [json.dumps(row, ensure_ascii=False) for row in events[details].to_dicts()]
+            )
         self._connection.executemany(
             f"INSERT INTO {table} ({', '.join(names)}, fresh) VALUES (?{', ?' * len(names)})",
             zip(*columns, fresh, strict=True),
@@ -195,10 +198,10 @@ class Inbox:
     def near(self, table: str, events: pl.DataFrame) -> pl.DataFrame:
         """The posted events that could be among these, each with its `number`."""
         owner, query = owner_column(table), _select(table)
-        moments = set(zip(events[owner], events["time"].to_physical(), strict=True))
+        moments = set(zip(events[owner].to_list(), plain_values(events["time"]), strict=True))
         found = [self._run(f"{query} WHERE {owner} = ? AND time = ?", each) for each in moments]
         if "event_id" in events and table != "actions":
-            ids = set(events["event_id"]) - {None}
+            ids = set(events["event_id"].to_list()) - {None}
             found += [self._run(f"{query} WHERE event_id = ?", [each]) for each in ids]
         elif "event_id" in events:
             named = f"{query} WHERE session_id = ? AND event_id IS NOT NULL"
@@ -231,7 +234,7 @@ class Inbox:
         parts = [_frame(table, cursor.fetchmany(READ_AT_ONCE))]
         while rows := cursor.fetchmany(READ_AT_ONCE):
             parts.append(_frame(table, rows))
-        return _with_details(pl.concat(parts).drop("number")), last
+        return _as_posted(pl.concat(parts) if len(parts) > 1 else parts[0]), last
 
     def waiting_about(self, user_id: str) -> dict[str, pl.DataFrame]:
         """The new events that name this user, and that no job has taken in yet."""
@@ -239,7 +242,7 @@ class Inbox:
         for table in WITH_LOG_SCHEMA:
             query = f"{_select(table)} WHERE {_naming(table)} AND number > ?2 AND fresh"
             rows = self._run(query, [user_id, drained[table]]).fetchall()
-            tables[table] = _with_details(_frame(table, rows).drop("number"))
+            tables[table] = _as_posted(_frame(table, rows))
         return tables
 
     def last(self, table: str) -> int:
@@ -312,21 +315,25 @@ def _select(table: str) -> str:
 def _frame(table: str, rows: Sequence[tuple[Any, ...]]) -> pl.DataFrame:
     if not rows:
         return EMPTY[table]
-    schema = EMPTY[table].schema
-    plain = {name: pl.Int64() if kind == TIME else kind for name, kind in schema.items()}
-    return pl.DataFrame(rows, plain, orient="row").cast(schema)
+    columns = []
+    for empty, values in zip(EMPTY[table], zip(*rows, strict=True), strict=True):
+        is_time = (kind := empty.dtype) == TIME
+        column = pl.Series(empty.name, values, pl.Int64 if is_time else kind)
+        columns.append(column.cast(TIME) if is_time else column)
+    return pl.DataFrame(columns)
 
 
-def _with_details(rows: pl.DataFrame) -> pl.DataFrame:
-    """A column for each entity and attribute that any of these transfers has."""
+def _as_posted(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without their numbers, and with a column for each entity and attribute that any has."""
+    own = [column for column in rows if column.name not in ("number", "details")]
     if "details" not in rows:
-        return rows
-    details = [json.loads(each or "{}") for each in rows["details"]]
+        return pl.DataFrame(own)
+    details = [json.loads(each or "{}") for each in rows["details"].to_list()]
     names = dict.fromkeys(name for each in details for name in each if each[name] is not None)
     columns = [
         pl.Series(name, [each.get(name) for each in details], strict=False) for name in names
     ]
-    return rows.drop("details").hstack(columns)
+    return pl.DataFrame(own + columns)
 
 
 def _naming(table: str) -> str:
