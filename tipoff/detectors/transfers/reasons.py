@@ -167,8 +167,8 @@ def _novelty(of: _Of) -> Fact | None:
 def _category(of: _Of) -> Fact | None:
     """The value itself raises the risk. That is a fact only beside what is usual."""
     if 0 < of["own_share"] <= RARE:
-        share = f"{of['own_share']:.0%}" if of["own_share"] >= 0.01 else "under 1%"
-        said = f"{of.the} was on only {share} of the account's payments in the 90 days before."
+        share = f"only {of['own_share']:.0%}" if of["own_share"] >= 0.01 else "under 1%"
+        said = f"{of.the} was on {share} of the account's payments in the 90 days before."
         return Fact("payment_detail", said)
     return _novelty(of) or _reports(of)
 
