@@ -14,7 +14,9 @@ from tipoff.detectors.accounts.reasons.wording import Wording
 from tipoff.detectors.signups import reasons as signups
 
 REQUESTS = "recent.count:1d:adds_by_user"
+UNANSWERED = "recent.count:1d:adds_unanswered"
 RANGES = {
+    UNANSWERED: (0, 0, 2),
     REQUESTS: (0, 1, 4),
     "local.degree": (1, 8, 20),
     "local.accept_rate": (0.6, 0.8, 1),
@@ -61,7 +63,8 @@ def test_a_line_of_the_breakdown_is_a_sentence(column, value, sentence):
 
 def test_a_topic_speaks_by_its_plainest_unusual_fact_and_no_filler_follows():
     weights = {"local.ratio:adds_by_user": 2.0, "local.degree": 0.5, "embedding.axis:3": 1.5}
-    values = weights | {"local.degree": 9, REQUESTS: 214, "recent.count:1d:adds_unanswered": 205}
+    weights[UNANSWERED] = 1.0
+    values = weights | {"local.degree": 9, REQUESTS: 214, UNANSWERED: 205}
     found = reasons(weights, values)
     assert found["reasons"] == [
         "Sent 214 contact requests in the last day (most accounts: at most 4), "

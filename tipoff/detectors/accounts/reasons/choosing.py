@@ -103,6 +103,8 @@ class _Account:
     def _rank(self, candidate: Candidate) -> tuple[float, bool, float]:
         """One kind of event says more than all kinds together."""
         weight = self.codes.get(candidate.fact.code, 0)
+        if candidate.fact.code == "many_requests":  # its sentence also says how they fared
+            weight = max(weight, self.codes.get("unanswered_requests", 0)) + 1e-9
         return -weight, candidate.column.endswith(":all"), -candidate.excess
 
     def _say(self, candidate: Candidate) -> Said | None:
