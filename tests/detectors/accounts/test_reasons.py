@@ -38,6 +38,7 @@ def reasons(weights, values, evidence=None):
         ("usage.step:3:a:b {c}", 4, 'Had "a:b {c}" events on 4 days in days 31 to 60 before.'),
         ("timing.gap:chat", 1 / 288, 'Its "chat" events are usually 5 minutes apart.'),
         ("age.days", 112 / 86_400, "It is 2 minutes old."),
+        ("entities.added:all:card", 5, "Has used 5 different cards."),
         ("age.days", 640, "It is 21 months old."),
         ("age.weekday", 3, "It was created on a Wednesday (UTC)."),
         ("age.hour", 14, "It was created between 14:00 and 15:00 UTC."),

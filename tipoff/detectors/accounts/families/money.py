@@ -46,7 +46,7 @@ from tipoff.engine.timelines import (
     rows_until,
     slot_of,
 )
-from tipoff.engine.windows import MAX, SUM, lengths_of, over_windows
+from tipoff.engine.windows import MAX, lengths_of, over_windows
 
 WINDOWS = ("1h", "1d", "7d", "30d", "all")
 CURRENCY = "money.currency"
@@ -133,7 +133,7 @@ FAMILY = Family(
         "vs_past_ago": days_ago("The one of its {payments} furthest above its past", "payments"),
     },
     wording={
-        "window": windows.WORDING,
+        "window": {**windows.WORDING, "all": "so far"},
         "payments": {**PAYMENTS, "*": "{} amounts"},
         "who": {"out": "the users that it {added}", "in": "the users that {added} it"},
     },
@@ -157,7 +157,7 @@ def features(moments: Moments) -> Iterator[Block]:
     amounts, table = np.empty(LATEST), hash_table(ints([LATEST]))
     for stream in payments.streams:
         line, rows = payments.amounts[stream], missing(len(moments), OF_STREAM)
-        rows[:, : len(SUMS)] = over_windows(line, main, cutoff, LENGTHS, SUM, TOTAL)
+        rows[:, : len(SUMS)] = line.sums(main, cutoff, LENGTHS)
         rows[:, LARGEST : LARGEST + 3 : 2] = over_windows(
             line, main, cutoff, WEEK_AND_EVER, MAX, PEAK
         )

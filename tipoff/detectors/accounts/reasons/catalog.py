@@ -109,7 +109,6 @@ def _of_neighbors(way: str) -> list[Quotable]:
 
 QUOTABLE = (
     _high("shared_entity", "entities.most_shared:*", 2),
-    _high("many_entities", "entities.added:all:*", 3, "Has used {value} different {kinds}"),
     _high("many_entities", "entities.added:*", 3),
     _high("many_entities", "entities.peak_day:*", 3, "{gained} {value} new {kinds} on {date}"),
     _high("entity_reuse", "entities.reuse:*", 3),

@@ -96,6 +96,8 @@ class Wording:
         elif feature.unit == "count" and value == 0:
             shown = "no"
         arguments = {**self._arguments(column, row), **(fields or {})}
+        if column.startswith("entities.added:all:"):  # some may be older than the data
+            template = "Has used {value} different {kinds}"
         words = (template or feature.sentence).format(value=shown, **arguments)
         words = re.sub("^0% of ", "None of ", words)
         return _tidy(ONE_OF_MANY.sub(r"1 \1", words, count=1) if shown == "1" else words)
