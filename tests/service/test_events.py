@@ -7,7 +7,7 @@ import pytest
 
 from tests.conftest import use_empty
 from tests.receiver import receiving
-from tests.service.posting import EVENT_SETTINGS, as_json, burst, serving, split_events
+from tests.service.posting import EVENT_SETTINGS, as_json, burst, established, serving, split_events
 from tipoff import Workspace
 
 pytestmark = pytest.mark.slow
@@ -24,7 +24,7 @@ def served(server, usual_trees, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch, receiving(patch) as receiver:
         use_empty(server, patch)
         with Workspace(folder) as workspace:
-            workspace.run(EXPORT)
+            workspace.established = established(workspace.run(EXPORT), EXPORT)
             with serving(folder) as client:
                 yield workspace, client, receiver.start()
 
@@ -81,7 +81,7 @@ def test_a_burst_is_flagged_queued_and_announced_once(served):
     workspace, client, receiver = served
     client.service.publish()
     workspace.webhooks.deliver()
-    user = unflagged(workspace)[0]
+    user = workspace.established[0]
     events = burst(user, EXPORT, END)
     for _ in range(2):
         answer = post(client, **events)
@@ -102,7 +102,7 @@ def test_a_burst_is_flagged_queued_and_announced_once(served):
 def test_a_cleared_account_is_not_flagged_again_for_the_same_burst(served):
     workspace, client, _ = served
     client.service.refresh()
-    user = unflagged(workspace)[12]
+    user = workspace.established[1]
 
     def is_flagged(events):
         [own] = (each for each in post(client, **events)["accounts"] if each["user_id"] == user)
