@@ -6,10 +6,14 @@ import streamlit as st
 
 from dashboard import state
 from dashboard.ui import text, words
+from tipoff import TipoffError
 
 
 def show() -> None:
-    month = state.review().last_month()
+    try:
+        month = state.review().last_month()
+    except TipoffError:  # the page's Health says what is wrong
+        return
     st.subheader("The last 30 days")
     figures: dict[str, str | None] = {}
     for title, early, catch in (

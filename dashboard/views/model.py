@@ -7,7 +7,7 @@ import polars as pl
 import streamlit as st
 
 from dashboard import state
-from dashboard.sections import health
+from dashboard.sections import health, last_month
 from dashboard.ui import text, words
 
 TITLES = {"signups": "Sign-ups", "older": "Older accounts"}
@@ -28,6 +28,7 @@ def show() -> None:
     if model.warning:
         text.notice(model.warning, "warning")
     _replays()
+    last_month.show()
     st.subheader("The version in use")
     text.figures(
         {

@@ -64,6 +64,17 @@ def test_the_queue_pages_searches_and_follows_the_threshold(visit, small, top):
     assert listed(app.text_input(key="search").set_value(top).run()) == [top]
 
 
+def test_the_queue_can_put_the_most_money_first(visit, small):
+    app = visit(small, "queue").selectbox(key="order").set_value("at_stake").run()
+    by_risk = small.review.queue()
+    shown = pl.DataFrame({"user_id": listed(app)}).join(by_risk, "user_id", maintain_order="left")
+    assert app.dataframe[0].value["At stake"].tolist() == pytest.approx(shown["at_stake"].to_list())
+    assert shown.drop_nulls("currency")["currency"].n_unique() > 1
+    for (currency,), own in shown.drop_nulls("currency").group_by("currency"):
+        largest = by_risk.filter(currency=currency)["at_stake"].sort(descending=True)
+        assert own["at_stake"].equals(largest[: len(own)])
+
+
 def test_the_model_opens_just_the_accounts_that_its_scoring_flagged(small):
     flagged = small.query("MATCH (u:User) WHERE u.flagged AND u.label IS NULL RETURN u.id AS id")
     assert sorted(small.review.queue(opened_by="model")["user_id"]) == sorted(flagged["id"])
@@ -251,7 +262,9 @@ def test_an_account_shows_its_money_and_leads_to_an_entity(visit, small):
 
 
 def test_the_model_page_shows_the_version_and_the_evaluation(visit, small):
-    assert "tipoff evaluate" in visit(small, "model").words
+    said = visit(small, "model").words
+    assert "tipoff evaluate" in said
+    assert small.review.last_month().summary[0] in said
     (small.path / "evaluation.json").write_text(json.dumps(EVALUATION))
     app = visit(small, "model")
     assert f"Version {small.review.overview().model.version} in use" in app.words

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
 from tipoff.clock import ALWAYS, MONTH
@@ -61,13 +62,14 @@ def with_stakes(
     """Adds `at_stake` and its `currency`: what the account moved in the month before its `time`,
     or what a mule got from fraud if that is more. Of several currencies, the largest sum counts.
     """
-    time, until = pl.col("time"), pl.col("until")
-    paid = history.payments.lazy().drop_nulls("amount")
-    paid = paid.join(accounts.lazy().select("node", until="time"), "node")
-    lately = paid.filter(time.is_between(until - LATELY, until, "right") | (time == ALWAYS))
+    by_node = np.full(len(history.users), ALWAYS)
+    by_node[accounts["node"].to_numpy()] = accounts["time"].to_numpy()
+    time, until = pl.col("time"), pl.Series(by_node[history.payments["node"].to_numpy()])
+    is_recent = time.is_between(until - LATELY, until, "right") | (time == ALWAYS)
+    lately = history.payments.filter(is_recent, pl.col("amount").is_not_null())
     moved = lately.group_by("node", "currency").agg(pl.sum("amount").round_sig_figs(DIGITS))
     from_fraud = mules.join(accounts, "user_id").select("node", "currency", "amount")
-    sums = pl.concat([moved.collect(), from_fraud]).sort(worth("amount", rates), "currency")
+    sums = pl.concat([moved, from_fraud]).sort(worth("amount", rates), "currency")
     largest = sums.unique("node", keep="last").rename({"amount": "at_stake"})
     rows = accounts.join(largest, "node", "left", maintain_order="left")
     return rows.with_columns(pl.col("at_stake").fill_null(0.0)) if rates else rows
