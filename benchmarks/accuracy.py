@@ -8,6 +8,8 @@ Each folder holds `input/`, and any of these:
     moments.csv   user_id, time and label, judged by `tipoff score --at`
     looks.csv     times at which to train on what was known, and rank every account with no label
     splits.csv    for --evaluate
+
+A folder that holds `past/` and `next/` instead is loaded whole, for --replay.
 """
 
 import argparse
@@ -15,16 +17,20 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import timedelta
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import polars as pl
 from sklearn.metrics import roc_auc_score
 
 from tipoff import Workspace
+from tipoff.clock import micros
 from tipoff.detectors.accounts.evaluation.methods import Methods, matched_by_age
 from tipoff.detectors.accounts.evaluation.splits import walk_forward
+from tipoff.detectors.registry import possible
 from tipoff.engine.cutoffs import rule_for
+from tipoff.learning.evaluation.replay import replayed
 from tipoff.learning.evaluation.runner import measure
 
 OUTLOOK = timedelta(days=90)
@@ -143,6 +149,22 @@ def walking_forward(workspace: Workspace) -> Iterator[str]:
             yield f"forward, {name}: {' / '.join(str(result.metrics[m]) for m in SHOWN)}{flagged}"
 
 
+def replaying(workspace: Workspace, options: argparse.Namespace) -> Iterator[str]:
+    """The replays of `tipoff evaluate` alone, for each seed and at several efforts."""
+    dataset, until = workspace._jobs.load_dataset(), options.until.replace(tzinfo=UTC)
+    for seed in range(options.seeds):
+        dataset.context.settings = dataset.settings.model_copy(update={"seed": seed})
+        for detector in possible(seeded := replace(dataset)):
+            if (found := detector.candidates(seeded)) is None:
+                continue
+            is_early = found.rows["time"] < micros(until)
+            rows, scores = found.rows.filter(is_early), found.scores.filter(is_early)
+            for per_day in options.replay:
+                if replay := replayed(replace(found, rows=rows, scores=scores), per_day):
+                    yield f"seed {seed}: {replay.sentence} {replay.comparison}"
+                    yield from ("  " + " | ".join(map(str, row)) for row in replay.table().rows())
+
+
 def with_dated_labels(data: Path, days: int) -> dict[str, pl.DataFrame]:
     """The tables with every label, held-out ones too, dated at this age."""
     tables = {file.name.partition(".")[0]: read(file) for file in (data / "input").iterdir()}
@@ -155,11 +177,18 @@ def with_dated_labels(data: Path, days: int) -> dict[str, pl.DataFrame]:
 
 
 def on_set(workspace: Workspace, data: Path, options: argparse.Namespace) -> Iterator[str]:
-    workspace.load(with_dated_labels(data, options.dated) if options.dated else data / "input")
+    if (data / "past").exists():  # a set with a label on each transfer
+        workspace.load(data / "past")
+        workspace.load(data / "next")
+    else:
+        workspace.load(with_dated_labels(data, options.dated) if options.dated else data / "input")
     if options.newcomers:
         workspace.train()
         yield f"expected: {workspace.score().threshold}"
         yield from on_newcomers(workspace, data)
+        return
+    if options.replay:
+        yield from replaying(workspace, options)
         return
     if options.forward or options.dated:
         yield from walking_forward(workspace)
@@ -182,6 +211,13 @@ def main() -> None:
     )
     parser.add_argument("sets", nargs="+", type=Path)
     parser.add_argument("--evaluate", action="store_true", help="also run `tipoff evaluate`")
+    parser.add_argument(
+        "--replay", type=int, nargs="+", metavar="N", help="only replay, at these reviews a day"
+    )
+    parser.add_argument("--seeds", type=int, default=1, help="how many, for --replay")
+    parser.add_argument(
+        "--until", type=datetime.fromisoformat, default="9999-01-01", help="where --replay ends"
+    )
     parser.add_argument("--forward", action="store_true", help="only walk forward")
     parser.add_argument(
         "--dated", type=int, metavar="DAYS", help="that, with labels dated at this age"
