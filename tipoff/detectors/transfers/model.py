@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tipoff.clock import NEVER
+from tipoff.clock import NEVER, times_of
 from tipoff.detectors.accounts.training.leaks import leaking_columns
 from tipoff.detectors.transfers.examples import MIN_LABELS, counts
 from tipoff.detectors.transfers.features import AS_CODE, FOR_RULES_ONLY
@@ -132,7 +132,7 @@ class TransferModel:
     ) -> tuple[np.ndarray, np.ndarray]:
         """A transfer from the time of the training gets the model that never saw its payer."""
         model_index = np.full(len(rows), ALL_FOLDS)
-        is_old = (rows["time"].to_physical() <= self.trained_until).fill_null(True).to_numpy()
+        is_old = times_of(rows).to_numpy() <= self.trained_until
         if is_old.any():
             model_index[is_old] = folds_of(rows.filter(is_old))
         return features.select(trees.encoding.columns, trees.encoding.categories), model_index

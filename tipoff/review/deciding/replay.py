@@ -126,10 +126,13 @@ def replay_accounts(
 ) -> RuleReplay:
     """Each account is looked at after its last event of each day, until it has a label."""
     context, history = dataset.context, dataset.context.history
-    if model is None or not history.coverage:
+    if not history.coverage:
         raise InputError(
-            "A replay on accounts needs events with times, and a model.\nRun `tipoff run DIR`."
+            "No event has a time, so there is no past to replay.\nAdd the rule with shadow = true "
+            "to tipoff.toml instead, and the next scoring records its hits."
         )
+    if model is None:
+        raise InputError("A replay on accounts needs a model.\nRun `tipoff run DIR`.")
     users = history.users.remove("stub").join(history.labels, "node", "left")
     active = history.events_of(users["node"].to_numpy())
     days = active.group_by("node", day=pl.col("time") // DAY).agg(pl.max("time")).drop("day")

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from tipoff.clock import END
 from tipoff.engine.compiling import compiled
@@ -56,7 +57,8 @@ class SpectralEmbedding:
         links = links[mapped][:, mapped]
         scale = sparse.diags_array(links.sum(axis=1) ** -0.5)
         size = min(max(len(mapped) // USERS_PER_AXIS, 2), SIZE)
-        points = scale @ _leading_eigenvectors(scale @ links @ scale, size)
+        with threadpool_limits(1):  # on a busy machine, BLAS's threads wait on each other
+            points = scale @ _leading_eigenvectors(scale @ links @ scale, size)
         ids = history.users["user_id"].gather(mapped)
         return cls(pl.DataFrame({"user_id": ids, "point": points.astype(np.float32)}))
 
