@@ -55,6 +55,8 @@ SMALL_MODEL = {
 MAX_SMALL_SHARE = 0.75
 DOUBTFUL_GAIN, CLEAR_GAIN = 1.0, 3.0
 """The full model's lead out of fold, in standard errors. Between these the small one fades out."""
+MIN_ERROR = 0.015
+"""In AUC. The folds share a period, so even a sure lead of less may not last into the next."""
 
 
 @dataclass(frozen=True)
@@ -171,7 +173,7 @@ def small_share(rows: pl.DataFrame, full: np.ndarray, small: np.ndarray) -> floa
     )
     gain = of_full - of_small
     error = float(gain.std()) * math.sqrt(sum(1 / size for size in _class_sizes(rows)))
-    edges = [DOUBTFUL_GAIN * error, CLEAR_GAIN * error]
+    edges = np.array([DOUBTFUL_GAIN, CLEAR_GAIN]) * max(error, MIN_ERROR)
     return float(np.interp(gain.mean(), edges, [MAX_SMALL_SHARE, 0]))
 
 
