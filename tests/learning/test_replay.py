@@ -55,8 +55,8 @@ def test_a_replay_counts_the_fraud_its_money_the_days_and_the_good_customers(for
 def test_a_replay_is_put_in_one_sentence_and_compared_with_its_best_rival(forty_days):
     assert forty_days.sentence == (
         "From 1 January 1970 to 9 February 1970, 1 review a day would have found 30 of 40 "
-        "fraudulent accounts (75%), typically 3 days before they were known, ahead of 3,000 EUR "
-        "that they then moved, and bothered 10 good customers."
+        "fraudulent accounts (75%), typically 3 days before they were known and before they moved "
+        "another 3,000 EUR, and bothered 10 good customers."
     )
     assert forty_days.comparison.startswith("The best rival, chance, would have found")
     assert forty_days.comparison.endswith("tipoff finds clearly more.")

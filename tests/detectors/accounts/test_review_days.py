@@ -9,7 +9,6 @@ from tests.moments import context_in_memory
 from tests.tables import day, labels, transfers, users
 from tipoff.clock import DAY, micros
 from tipoff.detectors.accounts.evaluation.replay import candidates
-from tipoff.detectors.accounts.model import stacker
 from tipoff.detectors.accounts.model.inputs import Inputs
 from tipoff.detectors.accounts.model.stacker import Stacker
 from tipoff.detectors.accounts.training import sampling
@@ -108,7 +107,7 @@ def test_the_small_model_leads_unless_the_full_one_is_clearly_better(tmp_path):
     assert Stacker.fit(*examples("embedding.axis:3"), 0, print).small is None
     rows, names = examples("recent.count:1d:all")
     blend, inputs = Stacker.fit(rows, names, 0, print), Inputs.of(rows)
-    assert blend.small_share == stacker.MAX_SMALL_SHARE
+    assert blend.small_share == pytest.approx(0.75 * (1 - 40 / 300))
     margins, shifts = blend.margins(inputs), blend.contributions(inputs).values.sum(axis=1)
     assert np.ptp((margins - shifts)[inputs.model_index == 0]) < 1e-4
     blend.save(tmp_path / "stacker")

@@ -75,20 +75,24 @@ class Replay(BaseModel):
         if own.days_early:
             said += f", typically {duration(own.days_early.value * 86_400)} before they were known"
         if own.money and own.money.value:
-            money = f"{own.money.value:,.0f} {self.currency or 'in money'}"
-            said += f", ahead of {money} that they then moved" if is_account else f", worth {money}"
+            money = f"{own.money.value:,.0f} {self.currency or ''}".strip()
+            said += f" and before they moved another {money}" if is_account else f", worth {money}"
         return f"{said}, and bothered {count(round(own.bothered.value), 'good customer')}."
 
     @property
     def comparison(self) -> str:
-        """With the rival that found the most."""
+        """With the rival that found the most fraud, and with any that reached more money."""
         rival = max(self.methods[1:], key=lambda each: each.found.value)
         gain, verdict = rival.tipoff_gain, "The difference could be luck."
         if gain and gain.low > 0:
             verdict = "tipoff finds clearly more."
         elif gain and gain.high < 0:
             verdict = "tipoff finds clearly fewer."
-        return f"The best rival, {rival.name}, would have found {rival.found.value:,.0f}. {verdict}"
+        said = f"The best rival, {rival.name}, would have found {rival.found.value:,.0f}. {verdict}"
+        richest = max(self.methods, key=lambda each: each.money.value if each.money else 0)
+        if richest.money and richest is not self.methods[0]:
+            said += f" Going by {richest.name} would have reached more money."
+        return said
 
     @property
     def description(self) -> str:

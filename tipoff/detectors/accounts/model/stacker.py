@@ -53,6 +53,7 @@ SMALL_MODEL = {
 }
 """Its features, and the way that each can move a risk: doing more, or more lately, raises it."""
 MAX_SMALL_SHARE = 0.75
+"""With no labels. It falls to nothing as they grow to be enough for fine trees."""
 DOUBTFUL_GAIN, CLEAR_GAIN = 1.0, 3.0
 """The full model's lead out of fold, in standard errors. Between these the small one fades out."""
 MIN_ERROR = 0.015
@@ -171,10 +172,11 @@ def small_share(rows: pl.DataFrame, full: np.ndarray, small: np.ndarray) -> floa
     of_full, of_small = (
         placements(scored, name, strata)["placement"].to_numpy() for name in ("full", "small")
     )
-    gain = of_full - of_small
-    error = float(gain.std()) * math.sqrt(sum(1 / size for size in _class_sizes(rows)))
+    gain, sizes = of_full - of_small, _class_sizes(rows)
+    error = float(gain.std()) * math.sqrt(sum(1 / size for size in sizes))
     edges = np.array([DOUBTFUL_GAIN, CLEAR_GAIN]) * max(error, MIN_ERROR)
-    return float(np.interp(gain.mean(), edges, [MAX_SMALL_SHARE, 0]))
+    most = MAX_SMALL_SHARE * (1 - min(sizes) / MIN_ACCOUNTS_FOR_FINE_TREES)
+    return float(np.interp(gain.mean(), edges, [most, 0]))
 
 
 def margins_of(trees: Trees, inputs: Inputs, model_index: int | None = None) -> np.ndarray:
