@@ -107,5 +107,5 @@ def training_moments(context):
     examples = labeled_accounts(history, context.settings, rule)
     sizes = examples.fraud, examples.normal
     rows = sampling.training_moments(examples, history, context.horizons, rule, sizes)
-    rows = sampling.with_weights(rows, history.now, 1.0).filter(pl.col("weight") > 0)
+    rows = sampling.with_weights(rows, history.now, 1.0).filter(role=sampling.TRAIN)
     return rows.with_columns(days=(pl.col("time") - pl.col("start")) / DAY)

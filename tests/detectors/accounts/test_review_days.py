@@ -47,7 +47,7 @@ def found():
     return candidates(service(rules=RULES))
 
 
-def test_half_of_an_accounts_weight_is_on_the_midnights_before_its_label():
+def test_the_midnights_before_its_label_add_half_to_an_accounts_weight():
     context = service()
     examples = labeled_accounts(context.history, context.settings, CutoffRule.EXACT)
     rows = sampling.training_moments(
@@ -56,7 +56,7 @@ def test_half_of_an_accounts_weight_is_on_the_midnights_before_its_label():
     rows = sampling.with_weights(rows, context.history.now, 1.0).filter(user_id="f7")
     at_reviews = rows.filter(role=sampling.AT_REVIEW)
     assert at_reviews["time"].to_list() == [micros(day(8)) - 1, micros(day(9)) - 1]
-    assert (at_reviews["weight"].sum(), rows["weight"].sum()) == pytest.approx((0.5, 1))
+    assert (at_reviews["weight"].sum(), rows["weight"].sum()) == pytest.approx((0.5, 1.5))
     assert at_reviews["frequency"].sum() == 0
 
 

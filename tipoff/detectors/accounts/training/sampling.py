@@ -26,6 +26,8 @@ ROWS, MAX_IN_STRATUM = 3_000, 12
 FEW_ACCOUNTS = 1_000
 """Of each class, for the moments that are not trained on."""
 MIN_TRUST = 0.02
+REVIEW_WEIGHT = 0.5
+"""Of all an account's moments at a review, where its others weigh one together."""
 MIN_DAYS = 3
 """An account gives this many of its active days, or as many as it gives moments to a stratum."""
 
@@ -164,9 +166,9 @@ def at_events(accounts: pl.DataFrame, history: History) -> pl.DataFrame:
 def with_weights(rows: pl.DataFrame, now: int, share: float) -> pl.DataFrame:
     """Adds `weight`, for training, and `frequency`: how many moments of everyone a row stands for.
 
-    An account weighs the same however many moments it has, and those at a review get half of that.
-    A moment of an account with no label counts as normal only as far as a fraud label would have
-    come by now.
+    An account weighs the same however many moments it has. Those at a review come on top, or fraud
+    that is banned on its first day would outweigh the other newcomers. A moment of an account with
+    no label counts as normal only as far as a fraud label would have come by now.
     """
     train, time, known_at = pl.col("role") == TRAIN, pl.col("time"), pl.col("known_at")
     candidates = pl.col("candidates").fill_null(0)
@@ -183,7 +185,8 @@ def with_weights(rows: pl.DataFrame, now: int, share: float) -> pl.DataFrame:
         trust = pl.when(known_at.is_null()).then(pl.Series(came).clip(MIN_TRUST)).otherwise(1.0)
     at_random = pl.col("fraud") | drawn(share)
     frequency = candidates * trust * (at_random & train)
-    return rows.with_columns(weight=each / each.sum().over("key") * trust, frequency=frequency)
+    of_role = pl.when(train).then(1.0).otherwise(REVIEW_WEIGHT)
+    return rows.with_columns(weight=each * of_role * trust, frequency=frequency)
 
 
 def lots(key: pl.Series, salt: np.ndarray | int) -> pl.Series:
