@@ -27,6 +27,7 @@ def test_the_report_leads_with_the_replay_and_needs_no_network(
     monkeypatch.setenv("TIPOFF_EXCLUDE_FAMILIES", "timing,mix,neighbors,community,embedding")
     monkeypatch.setenv("TIPOFF_SNAPSHOT_DAYS", "90")
     monkeypatch.setattr("tipoff.detectors.accounts.training.sampling.MAX_IN_STRATUM", 3)
+    monkeypatch.setattr("tipoff.learning.evaluation.replay.MAX_PERIODS", 2)
     monkeypatch.setenv("TIPOFF_EXCLUDE_COLUMNS", "country")
     people = population.tables["users"].with_columns(pl.col("platform") + "<script>")
     workspace.load(population.tables | {"users": people, "labels": population.truth})

@@ -8,7 +8,7 @@ from tipoff.clock import DAY, micros, moment
 from tipoff.learning.evaluation import replay
 from tipoff.learning.evaluation.replay import Candidates, in_one_currency, periods, replayed
 from tipoff.learning.evaluation.reviews import Ranked
-from tipoff.learning.promotion import compare
+from tipoff.learning.promotion import Comparison, compare, judge
 
 
 def reviewed(per_day, *rows):
@@ -92,6 +92,10 @@ def test_currencies_are_added_only_at_given_rates():
     assert (amounts.to_list(), notes) == (pytest.approx([10, 20, 30, 5]), [])
 
 
+def wins(*comparisons):
+    return judge("The challenger", None, comparisons, 0.02).wins
+
+
 def test_the_gate_prefers_the_model_whose_reviews_find_more_whatever_its_auc():
     normal = np.arange(1_000) / 1_000
     sharp = np.r_[normal, np.full(30, 2.0), np.full(30, 0.3)]  # half at the very top: AUC .65
@@ -101,9 +105,9 @@ def test_the_gate_prefers_the_model_whose_reviews_find_more_whatever_its_auc():
     to_blunt = compare("new", paired, paired)
     assert (to_blunt.found_in_use, to_blunt.found_challenger) == (0.5, 0)
     assert to_blunt.auc_challenger > to_blunt.auc_in_use + 0.2
-    assert to_blunt.is_worse(0.02)
+    assert not wins(to_blunt)
     paired = rows.with_columns(in_use=blunt, challenger=sharp)
-    assert not compare("new", paired, paired).is_worse(0.02)
+    assert wins(compare("new", paired, paired))
 
 
 def test_where_reviews_find_the_same_the_gate_refuses_a_clearly_lower_auc():
@@ -111,4 +115,17 @@ def test_where_reviews_find_the_same_the_gate_refuses_a_clearly_lower_auc():
     paired = pl.DataFrame({"key": rows, "fraud": rows >= 1_000, "weight": 1.0}).with_columns(
         in_use=np.r_[normal, np.full(60, 0.9)], challenger=np.r_[normal, np.full(60, 0.5)]
     )
-    assert compare("new", paired, paired).is_worse(0.02)
+    assert not wins(compare("new", paired, paired))
+
+
+@pytest.mark.parametrize(("new_fraud", "expected"), [(25, True), (5, False)])
+def test_finding_less_of_the_earlier_fraud_is_excused_by_finding_more_in_all(new_fraud, expected):
+    def found(labels, fraud, in_use, challenger):
+        shares = {"found_in_use": in_use, "found_challenger": challenger}
+        same_auc = {"auc_in_use": 0.8, "auc_challenger": 0.8, "worst_case": -0.01}
+        worst = challenger - in_use - 0.03
+        return Comparison(
+            labels=labels, fraud=fraud, normal=999, found_worst_case=worst, **shares, **same_auc
+        )
+
+    assert wins(found("earlier", 100, 0.5, 0.4), found("new", new_fraud, 0.1, 0.9)) is expected

@@ -37,13 +37,17 @@ class Comparison(BaseModel, frozen=True):
     worst_case: float
     """The lower end, at 90% confidence, of the challenger's gain in AUC."""
 
-    def is_worse(self, tolerance: float) -> bool:
-        """What reviews find decides. That is noisy, so a lower AUC counts too unless they gain."""
-        found = self.found_challenger - self.found_in_use
-        if _is_a_loss(found, self.found_worst_case, tolerance):
-            return True
-        auc = self.auc_challenger - self.auc_in_use
-        return self.found_worst_case <= 0 and _is_a_loss(auc, self.worst_case, tolerance)
+    @property
+    def found_gain(self) -> float:
+        return self.found_challenger - self.found_in_use
+
+    def finds_less(self, tolerance: float) -> bool:
+        return _is_a_loss(self.found_gain, self.found_worst_case, tolerance)
+
+    def ranks_worse(self, tolerance: float) -> bool:
+        """The share found is noisy, so a lower AUC counts too, unless reviews clearly gain."""
+        gain = self.auc_challenger - self.auc_in_use
+        return self.found_worst_case <= 0 and _is_a_loss(gain, self.worst_case, tolerance)
 
     def __str__(self) -> str:
         return (
@@ -73,7 +77,10 @@ def judge(
 ) -> PromotionDecision[Model]:
     """It wins unless a comparison shows it to be worse, or there is another `objection`."""
     comparisons = tuple(filter(None, found))
-    if any(comparison.is_worse(tolerance) for comparison in comparisons):
+    # A new kind of fraud takes reviews from the earlier kinds, which is no loss if more is found.
+    finds_more = sum(each.fraud * each.found_gain for each in comparisons) > 0
+    finds_less = not finds_more and any(each.finds_less(tolerance) for each in comparisons)
+    if finds_less or any(each.ranks_worse(tolerance) for each in comparisons):
         objection = f"is worse by over {tolerance:g}"
     figures = "; ".join(map(str, comparisons)) or "the models have no fraud cases in common"
     reason = f"{name} {objection or 'is no worse'}: {figures}."

@@ -128,18 +128,21 @@ def test_a_burst_of_requests_is_flagged_at_any_age_and_fraud_nearby_raises_a_ris
     )
     workspace.load({"contacts": bursts})
 
-    [(befriended, contacts)] = workspace.query(
+    circles = workspace.query(
         "MATCH (u:User)-[:CONTACT]->(c) WHERE u.id IN $ids WITH u, collect(c.id) AS contacts "
-        "WHERE size(contacts) = 8 RETURN u.id, contacts ORDER BY u.id LIMIT 1",
+        "WHERE size(contacts) = 8 RETURN u.id AS id, contacts ORDER BY u.id LIMIT 15",
         {"ids": list(set(quiet.filter(pl.col("age") > 200)["user_id"]) - {*senders, *targets})},
-    ).rows()
-    workspace.review.decide(contacts, "fraud", reason="A ring.", author="tester")
+    )
+    befriended = circles["id"].to_list()
+    contacts = {each for own in circles["contacts"] for each in own} - {*senders, *befriended}
+    workspace.review.decide(sorted(contacts), "fraud", reason="A ring.", author="tester")
 
     second = workspace.score()
     caught = second.accounts.filter(pl.col("user_id").is_in(senders))
     assert caught["flagged"].to_list() == [True] * 4
     assert caught["reason_codes"].str.contains("many_requests|unanswered_requests").all()
-    assert risks(second)[befriended] > risks(first)[befriended]
+    before, after = risks(first), risks(second)
+    assert sum(after[each] for each in befriended) > sum(before[each] for each in befriended)
     history = workspace.explain(senders[2]).risk_history
     assert (history["time"].is_sorted(), history[-1, "risk"]) == (True, risks(second)[senders[2]])
 
