@@ -75,7 +75,7 @@ class Replay(BaseModel):
         if own.days_early:
             said += f", typically {duration(own.days_early.value * 86_400)} before they were known"
         if own.money and own.money.value:
-            money = f"{own.money.value:,.0f} {self.currency or ''}".strip()
+            money = f"{own.money.value:,.0f} {self.currency or 'in payments'}"
             said += f" and before they moved another {money}" if is_account else f", worth {money}"
         return f"{said}, and bothered {count(round(own.bothered.value), 'good customer')}."
 

@@ -65,7 +65,7 @@ def evaluate(
     truth, given = context.history, None
     if own_splits is not None:
         truth, given = given_splits(truth, own_splits)
-    _ = context.families, context.embedding  # found once, before the splits copy the context
+    _ = context.families, context.embedding, context.outages  # once, before the splits copy them
     context = context.with_history(truth)
     horizon, warnings = _longest_horizon(context), _caveats(context, truth)
     plans = []
